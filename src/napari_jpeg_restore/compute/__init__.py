@@ -1,0 +1,1 @@
+"""Devices, kernels and tiling. Nothing here knows about files."""

@@ -1,0 +1,1 @@
+"""The compiled form of each kernel. Importing any of these modules imports Numba."""

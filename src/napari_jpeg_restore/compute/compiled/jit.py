@@ -1,0 +1,34 @@
+"""How kernels are compiled."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numba
+from numba.core import event
+
+from ..dispatch import compiling
+
+# No parallel=True: Numba's fallback threading layer aborts when two threads enter it, as napari
+# workers and Dask do. Kernels release the GIL instead, and tiles run under one thread pool.
+_SETTINGS = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+compiled = numba.njit(cache=True, **_SETTINGS)
+inlined = numba.njit(forceinline=True, **_SETTINGS)
+
+
+class _CompileWatcher(event.Listener):
+    depth = 0
+
+    def on_start(self, started: Any) -> None:
+        if started.data["dispatcher"].py_func.__module__.startswith(__package__):
+            self.depth += 1
+            compiling.set()
+
+    def on_end(self, ended: Any) -> None:
+        if ended.data["dispatcher"].py_func.__module__.startswith(__package__):
+            self.depth -= 1
+            if not self.depth:
+                compiling.clear()
+
+
+event.register("numba:compile", _CompileWatcher())

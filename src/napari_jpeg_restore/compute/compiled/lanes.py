@@ -1,0 +1,233 @@
+"""Fixed-width float32 vectors as Numba values.
+
+Numba does not vectorise short straight-line code, which is all an 8x8 transform is. These map to
+LLVM vectors, which compile to whatever SIMD the processor has. Arithmetic works lane
+by lane, and scalars broadcast. Arrays must be C-contiguous, and no index is checked.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+FLOAT = ir.FloatType()
+INDEX = ir.IntType(32)
+FAST = ("fast",)
+
+
+class Lanes(types.Type):
+    def __init__(self, width: int) -> None:
+        self.width = width
+        super().__init__(name=f"Lanes{width}")
+
+
+@register_model(Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: Lanes) -> None:
+        super().__init__(manager, lanes, ir.VectorType(FLOAT, lanes.width))
+
+
+def shuffle(builder: Any, order: Sequence[int], first: Any, second: Any = None) -> Any:
+    mask = ir.Constant(ir.VectorType(INDEX, len(order)), [int(lane) for lane in order])
+    return builder.shuffle_vector(first, first if second is None else second, mask)
+
+
+def _spread(context: Any, builder: Any, value: Any, kind: Any, width: int) -> Any:
+    if isinstance(kind, Lanes):
+        return value
+    scalar = context.cast(builder, value, kind, types.float32)
+    single = builder.insert_element(ir.Constant(ir.VectorType(FLOAT, 1), None), scalar, INDEX(0))
+    return shuffle(builder, [0] * width, single)
+
+
+def address(context: Any, builder: Any, kinds: Sequence[Any], values: Sequence[Any]) -> Any:
+    """Pointer to ``array[index]``, from the (array, index tuple) that lead the arguments."""
+    if kinds[0].layout != "C":
+        raise TypeError("vector loads and stores need C-contiguous arrays")
+    array = context.make_array(kinds[0])(context, builder, values[0])
+    index = [
+        context.cast(builder, value, kind, types.intp)
+        for value, kind in zip(cgutils.unpack_tuple(builder, values[1]), kinds[1], strict=True)
+    ]
+    return cgutils.get_item_pointer(context, builder, kinds[0], array, index)
+
+
+def read(builder: Any, pointer: Any, element: Any, width: int) -> Any:
+    vector = ir.VectorType(element, width)
+    return builder.load(builder.bitcast(pointer, vector.as_pointer()), align=1, typ=vector)
+
+
+def write(builder: Any, pointer: Any, value: Any) -> None:
+    builder.store(value, builder.bitcast(pointer, value.type.as_pointer()), align=1)
+
+
+@intrinsic(prefer_literal=True)
+def load(typer: Any, array: Any, index: Any, width: Any) -> Any:
+    """``width`` consecutive floats or integers, starting at ``array[index]``."""
+    if not isinstance(width, types.IntegerLiteral):
+        return None
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer = address(context, builder, signature.args, values)
+        loaded = read(builder, pointer, context.get_data_type(array.dtype), width.literal_value)
+        if array.dtype == types.float32:
+            return loaded
+        return builder.sitofp(loaded, ir.VectorType(FLOAT, width.literal_value))
+
+    return Lanes(width.literal_value)(array, index, width), build
+
+
+@intrinsic
+def store(typer: Any, array: Any, index: Any, lanes: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        write(builder, address(context, builder, signature.args, values), values[2])
+
+    return (types.void(array, index, lanes), build) if array.dtype == types.float32 else None
+
+
+@intrinsic(prefer_literal=True)
+def filled(typer: Any, value: Any, width: Any) -> Any:
+    if not isinstance(width, types.IntegerLiteral):
+        return None
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _spread(context, builder, values[0], value, width.literal_value)
+
+    return Lanes(width.literal_value)(value, width), build
+
+
+def _binary(emit: Callable[[Any, Any, Any], Any]) -> Any:
+    @intrinsic
+    def operation(typer: Any, left: Any, right: Any) -> Any:
+        kind = left if isinstance(left, Lanes) else right
+
+        def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            first, second = (
+                _spread(context, builder, value, given, kind.width)
+                for value, given in zip(values, signature.args, strict=True)
+            )
+            return emit(builder, first, second)
+
+        return kind(left, right), build
+
+    return operation
+
+
+def unary(emit: Callable[[Any, Any], Any], result: Any = None) -> Any:
+    @intrinsic
+    def operation(typer: Any, lanes: Any) -> Any:
+        return (result or lanes)(lanes), lambda _, builder, __, values: emit(builder, values[0])
+
+    return operation
+
+
+def _llvm(name: str) -> Callable[[Any, Any], Any]:
+    def emit(builder: Any, value: Any) -> Any:
+        signature = ir.FunctionType(value.type, [value.type])
+        full_name = f"llvm.{name}.v{value.type.count}f32"
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, signature, full_name), [value]
+        )
+
+    return emit
+
+
+def _choose(comparison: str) -> Callable[[Any, Any, Any], Any]:
+    return lambda b, x, y: b.select(b.fcmp_ordered(comparison, x, y, flags=FAST), x, y)
+
+
+def _fold(combine: Callable[[Any, Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    def emit(builder: Any, value: Any) -> Any:
+        while (width := value.type.count) > 1:
+            size = width // (2 if width % 2 == 0 else width)
+            parts = [shuffle(builder, range(at, at + size), value) for at in range(0, width, size)]
+            value = parts[0]
+            for part in parts[1:]:
+                value = combine(builder, value, part)
+        return builder.extract_element(value, INDEX(0))
+
+    return emit
+
+
+def _arithmetic(name: str) -> Callable[[Any, Any, Any], Any]:
+    return lambda builder, x, y: getattr(builder, name)(x, y, flags=FAST)
+
+
+lesser = _binary(_choose("<"))
+greater = _binary(_choose(">"))
+exceeds = _binary(lambda b, x, y: b.uitofp(b.fcmp_ordered(">", x, y), x.type))  # 1.0 or 0.0
+root = unary(_llvm("sqrt"))
+rounded = unary(_llvm("rint"))
+magnitude = unary(_llvm("fabs"))
+total = unary(_fold(_arithmetic("fadd")), types.float32)
+largest = unary(_fold(_choose(">")), types.float32)
+pairs_swapped = unary(lambda b, x: shuffle(b, [lane ^ 1 for lane in range(x.type.count)], x))
+
+
+@intrinsic
+def bits_below(typer: Any, lanes: Any, limit: Any) -> Any:
+    """An integer whose bit ``k`` is set where lane ``k`` is below ``limit``."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bound = _spread(context, builder, values[1], limit, lanes.width)
+        bits = builder.bitcast(builder.fcmp_ordered("<", values[0], bound), ir.IntType(lanes.width))
+        return builder.zext(bits, ir.IntType(64))
+
+    return types.int64(lanes, limit), build
+
+
+def _define(name: str, *operators: Any) -> None:
+    operation = _binary(_arithmetic(name))
+
+    def implementation(left: Any, right: Any) -> Any:
+        if not isinstance(left, Lanes) and not isinstance(right, Lanes):
+            return None
+
+        def apply(left: Any, right: Any) -> Any:
+            return operation(left, right)
+
+        return apply
+
+    for symbol in operators:
+        overload(symbol, jit_options={"forceinline": True})(implementation)
+
+
+_define("fadd", operator.add, operator.iadd)
+_define("fsub", operator.sub, operator.isub)
+_define("fmul", operator.mul, operator.imul)
+_define("fdiv", operator.truediv)
+
+
+TAG_BITS = 11
+
+
+@intrinsic
+def tagged(typer: Any, lanes: Any, first: Any) -> Any:
+    """Positive values with ``first + lane`` in their lowest bits, so that sorting carries it."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        integers = ir.VectorType(INDEX, lanes.width)
+        start = context.cast(builder, values[1], first, types.int32)
+        single = builder.insert_element(ir.Constant(ir.VectorType(INDEX, 1), None), start, INDEX(0))
+        tags = builder.add(
+            shuffle(builder, [0] * lanes.width, single), integers(list(range(lanes.width)))
+        )
+        kept = integers([-(1 << TAG_BITS)] * lanes.width)
+        bits = builder.or_(builder.and_(builder.bitcast(values[0], integers), kept), tags)
+        return builder.bitcast(bits, values[0].type)
+
+    return lanes(lanes, first), build
+
+
+def _shift(builder: Any, value: Any) -> Any:
+    width = value.type.count
+    return shuffle(builder, [width, *range(width - 1)], value, ir.Constant(value.type, None))
+
+
+shifted = unary(_shift)  # one lane up, with zero entering

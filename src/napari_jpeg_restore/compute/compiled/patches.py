@@ -1,0 +1,76 @@
+"""Compiled forms of ``compute.patches``."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..dispatch import Array
+from .jit import compiled
+from .lanes import filled, lesser, load, root, store
+
+
+@compiled
+def gather(plane: Array, corners: Array, side: int) -> Array:
+    patches = np.empty((len(corners), side * side), np.float32)
+    whole = side // 8 * 8
+    for k in range(len(corners)):
+        top, left = corners[k, 0], corners[k, 1]
+        for y in range(side):
+            for x in range(0, whole, 8):
+                store(patches, (k, y * side + x), load(plane, (top + y, left + x), 8))
+            for x in range(whole, side):
+                patches[k, y * side + x] = plane[top + y, left + x]
+    return patches
+
+
+@compiled
+def scatter(sums: Array, patches: Array, corners: Array, side: int) -> None:
+    whole = side // 8 * 8
+    for k in range(len(corners)):
+        top, left = corners[k, 0], corners[k, 1]
+        for y in range(side):
+            for x in range(0, whole, 8):
+                place = (top + y, left + x)
+                store(sums, place, load(sums, place, 8) + load(patches, (k, y * side + x), 8))
+            for x in range(whole, side):
+                sums[top + y, left + x] += patches[k, y * side + x]
+
+
+@compiled
+def shrink_terms(terms: Array, dual: Array, thresholds: Array) -> None:
+    for k in range(terms.shape[1]):
+        squares = filled(1e-20, 64)
+        for channel in range(len(terms)):
+            wanted = load(terms, (channel, k, 0), 64) - load(dual, (channel, k, 0), 64)
+            squares += wanted * wanted
+        removed = lesser(load(thresholds, (0,), 64) / root(squares), 1)
+        for channel in range(len(terms)):
+            wanted = load(terms, (channel, k, 0), 64) - load(dual, (channel, k, 0), 64)
+            store(dual, (channel, k, 0), 0 - wanted * removed)
+            store(terms, (channel, k, 0), wanted - 2 * wanted * removed)
+
+
+@compiled
+def smooth_on_graph(target: Array, down: Array, across: Array, sweeps: int) -> Array:
+    height, width = target.shape
+    image, degree = target.copy(), np.empty(width, np.float32)
+    for _ in range(sweeps):
+        pulled = target.copy()
+        for y in range(height):
+            line = pulled[y]
+            degree[:] = 1
+            for other, edges in ((y - 1, y - 1), (y + 1, y)):
+                if 0 <= other < height:
+                    for x in range(width):
+                        line[x] += down[edges, x] * image[other, x]
+                        degree[x] += down[edges, x]
+            for x in range(width - 1):
+                line[x] += across[y, x] * image[y, x + 1]
+                degree[x] += across[y, x]
+            for x in range(width - 1):
+                line[x + 1] += across[y, x] * image[y, x]
+                degree[x + 1] += across[y, x]
+            for x in range(width):
+                line[x] /= degree[x]
+        image = pulled
+    return image

@@ -1,0 +1,150 @@
+"""Long work is a generator: it yields `Progress`, returns its result, and is cancelled by closing."""
+
+from __future__ import annotations
+
+import functools
+import os
+import threading
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
+from contextlib import closing, contextmanager
+from typing import Any, NamedTuple, TypeAlias, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+from ..errors import JpegRestoreError
+from .dispatch import compiling
+
+T = TypeVar("T")
+COMPILING = "Compiling kernels (first run only)"
+
+
+class Progress(NamedTuple):
+    fraction: float
+    message: str = ""
+
+
+Work: TypeAlias = Generator[Progress, None, T]
+Steps: TypeAlias = Generator[float, None, T]  # one thread's work, yielding the fraction done
+
+_local = threading.local()
+_blas_lock = threading.Lock()
+_blas_users = 0
+_blas_limits: Any = None
+_blas_controller = functools.cache(ThreadpoolController)  # finding the libraries takes milliseconds
+
+
+def finish(work: Generator[Any, None, T], watch: Callable[[Any], object] | None = None) -> T:
+    """Run to the end, showing ``watch`` all that is yielded."""
+    with closing(work):
+        while True:
+            try:
+                step = next(work)
+            except StopIteration as done:
+                return done.value
+            if watch:
+                watch(step)
+
+
+def mapped(work: Generator[Any, None, T], change: Callable[[Any], Any]) -> Generator[Any, None, T]:
+    with closing(work):
+        while True:
+            try:
+                step = next(work)
+            except StopIteration as done:
+                return done.value
+            yield change(step)
+
+
+def part(work: Work[T], index: float, count: float) -> Work[T]:
+    """Report as part ``index`` of ``count`` equal parts."""
+    return mapped(work, lambda step: Progress((index + step.fraction) / count, step.message))
+
+
+def substeps(steps: Steps[T], index: float, count: float) -> Steps[T]:
+    return mapped(steps, lambda fraction: (index + fraction) / count)
+
+
+def thread_count() -> int:
+    if getattr(_local, "single", False):
+        return 1
+    if setting := os.environ.get("JPEG_RESTORE_THREADS"):
+        if not setting.isdecimal() or not int(setting):
+            raise JpegRestoreError(f"JPEG_RESTORE_THREADS must be 1 or more, not {setting!r}.")
+        return int(setting)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def single_threaded() -> Iterator[None]:
+    """For work whose caller, such as Dask, already keeps every core busy."""
+    before, _local.single = getattr(_local, "single", False), True
+    try:
+        yield
+    finally:
+        _local.single = before
+
+
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """Tiles fill the cores, and BLAS must not round differently with the thread count."""
+    global _blas_users, _blas_limits
+    with _blas_lock:
+        if not _blas_users:
+            _blas_limits = _blas_controller().limit(limits=1, user_api="blas")
+        _blas_users += 1
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            _blas_users -= 1
+            if not _blas_users:
+                _blas_limits.restore_original_limits()
+
+
+def on_threads(
+    jobs: Sequence[Callable[[Callable[[float], None]], T]], message: str, threads: int | None = None
+) -> Work[list[T]]:
+    """Call each job with a function to report to. Once this is closed, reporting stops the job."""
+    fractions, cancelled = [0.0] * len(jobs), threading.Event()
+
+    def drive(index: int) -> T:
+        def report(fraction: float) -> None:
+            if cancelled.is_set():
+                raise CancelledError
+            fractions[index] = fraction
+
+        result = jobs[index](report)
+        fractions[index] = 1.0
+        return result
+
+    with _one_blas_thread():
+        pool = ThreadPoolExecutor(threads or thread_count(), "jpeg-restore")
+        try:
+            futures = [pool.submit(drive, index) for index in range(len(jobs))]
+            pending = set(futures)
+            while pending:
+                done_share = sum(fractions) / len(jobs)
+                yield Progress(done_share, COMPILING if compiling.is_set() else message)
+                done, pending = wait(pending, 0.1, FIRST_EXCEPTION)
+                for future in done:
+                    future.result()
+            return [future.result() for future in futures]
+        finally:
+            cancelled.set()
+            pool.shutdown(cancel_futures=True)
+
+
+def in_parallel(
+    jobs: Sequence[Steps[T]], message: str, threads: int | None = None
+) -> Work[list[T]]:
+    return on_threads([functools.partial(finish, job) for job in jobs], message, threads)
+
+
+def in_background(job: Steps[T], message: str) -> Work[T]:
+    return (yield from in_parallel([job], message))[0]
+
+
+def call(function: Callable[[], T], message: str) -> Work[T]:
+    """One call that cannot be interrupted, with word of any compiling that it causes."""
+    return (yield from on_threads([lambda report: function()], message))[0]

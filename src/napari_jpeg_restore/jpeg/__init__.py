@@ -1,0 +1,1 @@
+"""What a JPEG says: markers, coefficients, colour, sampling and the bin constraint."""

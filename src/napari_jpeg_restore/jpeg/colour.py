@@ -1,0 +1,71 @@
+"""From a file's components to pixels, and back.
+
+Methods work on planes that are centred on zero and on the 8-bit scale, whatever the precision.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+_YCC_TO_RGB = np.array([[1, 0, 1.402], [1, -0.344136, -0.714136], [1, 1.772, 0]])
+CHANNELS = {"grey": 1, "YCbCr": 3, "RGB": 3, "CMYK": 4, "YCCK": 4}
+
+
+@dataclass(frozen=True)
+class Colour:
+    space: str  # a key of CHANNELS
+    precision: int = 8
+    inverted: bool = False  # Adobe stores ink amounts upside down
+
+    @property
+    def channels(self) -> int:
+        return CHANNELS[self.space]
+
+    @property
+    def has_chroma(self) -> bool:
+        return self.space in ("YCbCr", "YCCK")
+
+    @property
+    def peak(self) -> int:
+        return 2**self.precision - 1
+
+    @property
+    def scale(self) -> int:
+        """File units to one unit of a plane."""
+        return 2 ** (self.precision - 8)
+
+    @property
+    def plane_range(self) -> tuple[float, float]:
+        return -128.0, self.peak / self.scale - 128
+
+    @cached_property
+    def mixing(self) -> np.ndarray:
+        """The matrix from planes to the channels that must lie in `plane_range`."""
+        matrix = np.eye(self.channels, dtype=np.float32)
+        if self.has_chroma:
+            matrix[:3, :3] = _YCC_TO_RGB
+        return matrix
+
+    @cached_property
+    def to_pixels(self) -> tuple[np.ndarray, np.ndarray]:
+        """Matrix and offset of ``pixel = matrix @ planes + offset``."""
+        flipped = np.full(self.channels, self.inverted)
+        if self.space == "YCCK":  # its YCC codes the complement of CMY
+            flipped[:3] ^= True
+        matrix = self.mixing * self.scale * np.where(flipped, -1, 1)[:, None]
+        offset = np.where(flipped, self.peak - 128 * self.scale, 128 * self.scale)
+        return matrix.astype(np.float32), offset.astype(np.float32)
+
+    def to_planes(self, pixels: np.ndarray) -> np.ndarray:
+        """(channels, height, width) planes from pixels in the file's range."""
+        matrix, offset = self.to_pixels
+        centred = pixels.reshape(-1, self.channels).astype(np.float32) - offset
+        return (np.linalg.inv(matrix) @ centred.T).reshape(self.channels, *pixels.shape[:2])
+
+    def mix_errors(self, errors: np.ndarray) -> np.ndarray:
+        """The size of pixels' errors from that of the planes', taken as independent."""
+        mixed = np.sqrt(np.tensordot(errors**2, self.to_pixels[0] ** 2, axes=(0, 1)))
+        return mixed if self.channels > 1 else mixed[..., 0]

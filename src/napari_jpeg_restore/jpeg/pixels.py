@@ -1,0 +1,79 @@
+"""From planes to pixels: the valid range, the padding, colour, and the ordinary decode."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..compute.blocks import average, repeat
+from ..compute.tiling import Window, split
+from .bins import bins_of, mcu_shape, whole_window
+from .colour import Colour
+from .image import JpegImage
+
+
+def settle(
+    planes: np.ndarray, jpeg: JpegImage, window: Window, zoom: int, in_bins: bool
+) -> tuple[int, int]:
+    """Clip a window's planes in place. Returns (coefficients outside their bins, all of them)."""
+    from ..compute.compiled import finishing
+
+    bins, (down, across) = bins_of(jpeg, window, zoom), jpeg.oversampling
+    corner = np.array([window.top * down, window.left * across]) // (8 * np.array(jpeg.factors))
+    real_blocks = np.minimum(
+        np.array([c.coefficients.shape[:2] for c in jpeg.components]) - corner,
+        [levels.shape[:2] for levels in bins.levels],
+    )
+    mcu = (mcu_shape(jpeg)[0] * down * zoom, mcu_shape(jpeg)[1] * across * zoom)
+    is_encoders_grid = zoom * down * across == 1 and not jpeg.origin.estimated
+    visible = whole_window(jpeg).within(window)[2:] if is_encoders_grid else planes.shape[1:]
+    # Always four channels, so that one compilation serves every kind of file.
+    problem = (
+        (bins.levels * 4)[:4],
+        bins.tables,
+        np.array(bins.factors),
+        real_blocks,
+        np.empty(mcu[0] * mcu[1], np.float32),
+    )
+    mixing = jpeg.colour.mixing
+    clip_moves = np.ascontiguousarray(np.linalg.inv(mixing).T)
+    nearest_moves = mixing / np.square(mixing).sum(axis=1, keepdims=True)
+    colour = (mixing, clip_moves, nearest_moves, *jpeg.colour.plane_range)
+    outside = finishing.settle(planes, problem, mcu, visible, colour, in_bins)
+    return outside, 64 * int(real_blocks.prod(axis=1).sum())
+
+
+def to_pixel_grid(planes: np.ndarray, jpeg: JpegImage) -> np.ndarray:
+    if jpeg.oversampling == (1, 1):
+        return planes
+    return np.stack([average(plane, *jpeg.oversampling) for plane in planes])
+
+
+def paint(planes: np.ndarray, colour: Colour, part: Window) -> np.ndarray:
+    """A part of the planes as pixels in the file's range."""
+    from ..compute.compiled import finishing
+
+    pixels = np.empty((*part.shape, len(planes)), np.float32)
+    finishing.mix_into(planes, part[:2], *colour.to_pixels, np.float32(colour.peak), pixels)
+    return pixels if len(planes) > 1 else pixels[..., 0]
+
+
+def decode(jpeg: JpegImage, window: Window | None = None, smooth: bool | None = None) -> np.ndarray:
+    """The ordinary decode of a window of pixels, as libjpeg makes it but for its rounding."""
+    mcu, whole = mcu_shape(jpeg), whole_window(jpeg)
+    window = window.moved(*jpeg.offset) if window else whole
+    if smooth is None:
+        smooth = max(map(max, jpeg.factors)) <= 2
+    pixels = np.empty((*window.shape, *jpeg.shape[2:]), np.float32)
+    for tile in split(window, mcu, 512):
+        around = tile.grown(1).aligned(mcu).clipped(whole.aligned(mcu))
+        planes = to_pixel_grid(bins_of(jpeg, around).decode(smooth, clip=True), jpeg)
+        part = tile.clipped(window)
+        pixels[part.within(window).slices] = paint(planes, jpeg.colour, part.within(around))
+    add_residual(pixels, jpeg, window)
+    return pixels
+
+
+def add_residual(pixels: np.ndarray, jpeg: JpegImage, window: Window, zoom: int = 1) -> None:
+    if jpeg.residual is not None:
+        pixels += repeat(jpeg.residual[window.within(whole_window(jpeg)).slices], zoom, zoom)
+        np.clip(pixels, 0, jpeg.colour.peak, out=pixels)

@@ -1,0 +1,1 @@
+"""Files, stacks, TIFF, DICOM and former JPEGs, as coefficients."""

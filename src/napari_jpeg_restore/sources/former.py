@@ -1,0 +1,222 @@
+"""Coefficients from the pixels of a former JPEG."""
+
+from __future__ import annotations
+
+import hashlib
+import itertools
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..compute.blocks import average, block_dct, block_idct, interpolate, repeat, to_blocks
+from ..compute.tiling import Window
+from ..errors import JpegRestoreError
+from ..jpeg.bins import bins_of, mcu_shape, whole_window
+from ..jpeg.colour import Colour
+from ..jpeg.image import Component, JpegImage, Origin, trimmed
+from ..jpeg.lattice import estimate_table, grid_scores
+from ..jpeg.limits import check_pixels
+from ..jpeg.metadata import Metadata
+from ..jpeg.pixels import decode
+from ..jpeg.tables import estimate_quality, standard_tables, typical_step
+from .pixels import load_pixels, without_opaque_alpha
+from .store import naming, store_of
+
+_SAMPLINGS = ((2, 2), (1, 4), (1, 2), (2, 1), (1, 1))  # coarsest first
+_SMALLEST, _MOST_BLOCKS, _TRIAL_SIDE, _ROUNDS = 24, 12_000, 384, 8
+
+
+def _checked(pixels: np.ndarray) -> np.ndarray:
+    pixels = without_opaque_alpha(pixels)
+    if pixels.ndim < 2 or pixels.shape[2:] not in ((), (3,)) or pixels.dtype.kind not in "uif":
+        raise JpegRestoreError(
+            f"recovery takes one grey or RGB image, not {pixels.shape} {pixels.dtype}."
+        )
+    if min(pixels.shape[:2]) < _SMALLEST:
+        raise JpegRestoreError(
+            f"under {_SMALLEST} pixels a side is too small to show a block grid."
+        )
+    check_pixels(*pixels.shape[:2])
+    if not (pixels.min() >= 0 and pixels.max() <= 255):
+        raise JpegRestoreError(
+            "recovery takes 8-bit values, from 0 to 255, as a decoder gave them."
+        )
+    return pixels.astype(np.float32)
+
+
+def _usable_terms(plane: np.ndarray, clipped: np.ndarray, corner: tuple[int, int]) -> np.ndarray:
+    """Coefficients of the whole blocks from ``corner`` on. Clipping moves them off the lattice."""
+    rows, columns = ((n - start) // 8 * 8 for n, start in zip(plane.shape, corner, strict=True))
+    cut = Window(0, 0, rows, columns).moved(*corner).slices
+    terms = block_dct(np.ascontiguousarray(plane[cut])).reshape(-1, 8, 8)
+    clean = ~to_blocks(clipped[cut]).any(axis=(2, 3)).ravel()
+    terms = terms[clean] if clean.sum() >= 30 else terms
+    return terms[:: len(terms) // _MOST_BLOCKS + 1]
+
+
+def _find_luma(luma: np.ndarray, clipped: np.ndarray) -> tuple[tuple[int, int], np.ndarray]:
+    """Where the first whole block starts, and the table."""
+    scores, found = grid_scores(luma), []
+    for flat in np.argsort(scores, axis=None)[:4].tolist():  # a later save has its own grid
+        corner = divmod(flat, 8)
+        if estimate := estimate_table(_usable_terms(luma, clipped, corner)):
+            table, evidence = estimate
+            found.append((typical_step(table) > 3, evidence, corner, table))
+    if not found:
+        raise JpegRestoreError(
+            "no trace of JPEG quantization was found. It was never a JPEG, was saved at a quality "
+            "near 100, or has been resized, filtered or rescaled since."
+        )
+    return max(found, key=lambda entry: entry[:2])[2:]
+
+
+def _undo_enlarging(plane: np.ndarray, factors: tuple[int, int], smooth: bool) -> np.ndarray:
+    """The samples behind an enlarged plane. Averaged, libjpeg's filter is (1, 6, 1) / 8."""
+    from scipy.linalg import solve_banded
+
+    samples = average(plane, *factors)
+    for factor in factors:
+        if smooth and factor == 2:
+            bands = np.repeat(np.array([[1], [6], [1]], np.float32) / 8, len(samples), axis=1)
+            bands[1, [0, -1]] = 7 / 8
+            samples = solve_banded((1, 1), bands, samples, check_finite=False)
+        samples = samples.T
+    return np.ascontiguousarray(samples, np.float32)
+
+
+def _find_chroma(
+    planes: np.ndarray, clipped: np.ndarray, corner: tuple[int, int], luma_table: np.ndarray
+) -> tuple[tuple[int, int], tuple[int, int], bool, np.ndarray]:
+    """Factors, first whole MCU, enlargement and table of the coarsest model that fits."""
+    quality, is_standard = estimate_quality(luma_table)
+    start = [max(length - _TRIAL_SIDE, 0) // 64 * 32 for length in clipped.shape]
+    fits = []
+    for factors, smooth in itertools.product(_SAMPLINGS, (True, False)):
+        if not smooth and 2 not in factors:
+            continue
+        for phase in np.ndindex(factors):
+            first = (corner[0] + 8 * phase[0], corner[1] + 8 * phase[1])
+            cells = [
+                min(n - s - f, _TRIAL_SIDE) // (8 * k)
+                for n, s, f, k in zip(clipped.shape, start, first, factors, strict=True)
+            ]
+            if min(cells) < 1:
+                continue
+            cut = (
+                Window(0, 0, 8 * cells[0], 8 * cells[1])
+                .scaled(*factors)
+                .moved(*first)
+                .moved(*start)
+                .slices
+            )
+            chroma = [np.ascontiguousarray(plane[cut]) for plane in planes[1:]]
+            terms = np.array([block_dct(_undo_enlarging(c, factors, smooth)) for c in chroma])
+            usable = average(clipped[cut].astype(np.float32), 8 * factors[0], 8 * factors[1]) == 0
+            estimate = estimate_table(terms[:, usable] if usable.sum() > 10 else terms, chroma=True)
+            tables = (
+                [estimate[0]]
+                if estimate and typical_step(estimate[0]) > typical_step(luma_table) / 2
+                else []
+            )
+            tables += [standard_tables(True)[quality - 1]] if is_standard or not tables else []
+            for table in tables:
+                model = [block_idct((np.rint(t / table) * table).astype(np.float32)) for t in terms]
+                enlarged = [(interpolate if smooth else repeat)(m, *factors) for m in model]
+                errors = np.abs(np.subtract(enlarged, chroma))[
+                    :, ~clipped[cut] | clipped[cut].all()
+                ]
+                fits.append((float(np.minimum(errors, 4).mean()), factors, first, smooth, table))
+    least = min(fit[0] for fit in fits)
+    good = [fit for fit in fits if fit[0] <= 1.15 * least + 0.02]
+    return min(good, key=lambda fit: (-fit[1][0] * fit[1][1], fit[0]))[1:]
+
+
+def _fit_levels(jpeg: JpegImage, pixels: np.ndarray, smooth: bool) -> JpegImage:
+    """Quantize, then fill in from the decode what clipping hid, and quantize again."""
+    visible = whole_window(jpeg)
+    padded = visible.aligned(mcu_shape(jpeg))
+    padding = [
+        (visible.top, padded.bottom - visible.bottom),
+        (visible.left, padded.right - visible.right),
+    ]
+    pixels = np.pad(pixels.reshape(*visible.shape, -1), [*padding, (0, 0)], mode="edge")
+    black, white = pixels <= 0, pixels >= 255
+    matrix, offset = jpeg.colour.to_pixels
+    for _ in range(_ROUNDS if black.any() or white.any() else 1):
+        levels = [
+            np.rint(block_dct(_undo_enlarging(plane, factors, smooth)) / component.table).astype(
+                np.int16
+            )
+            for plane, factors, component in zip(
+                jpeg.colour.to_planes(pixels), jpeg.factors, jpeg.components, strict=True
+            )
+        ]
+        if all(
+            np.array_equal(new, c.coefficients)
+            for new, c in zip(levels, jpeg.components, strict=True)
+        ):
+            break
+        components = (
+            replace(c, coefficients=new) for new, c in zip(levels, jpeg.components, strict=True)
+        )
+        jpeg = replace(jpeg, components=tuple(components))
+        unclipped = np.tensordot(bins_of(jpeg).decode(smooth), matrix, (0, 1)) + offset
+        # Overshooting gets past the levels that the clipped pixels happen to be nearest to.
+        pixels[black] = np.minimum(1.5 * unclipped[black], 0)
+        pixels[white] = 255 + np.maximum(1.5 * (unclipped[white] - 255), 0)
+    whole = trimmed(jpeg, visible.bottom, visible.right)
+    return replace(jpeg, components=whole.components)
+
+
+def _unexplained(jpeg: JpegImage, pixels: np.ndarray) -> np.ndarray:
+    """The pixels less the decode, in the blocks where that is more than noise."""
+    residual, visible = pixels - decode(jpeg), whole_window(jpeg)
+    squares = np.zeros(visible.aligned((8, 8))[2:], np.float32)
+    squares[visible.slices] = np.square(residual).reshape(*visible.shape, -1).mean(axis=2)
+    by_block = average(squares, 8, 8)
+    residual[~repeat(by_block > 3 * np.median(by_block) + 0.5, 8, 8)[visible.slices]] = 0
+    return residual
+
+
+def _recover(pixels: np.ndarray, origin: Origin, metadata: Metadata) -> JpegImage:
+    colour = Colour("grey" if pixels.ndim == 2 else "YCbCr")
+    planes = colour.to_planes(pixels)
+    clipped = ((pixels <= 0) | (pixels >= 255)).reshape(*pixels.shape[:2], -1).any(axis=2)
+    corner, table = _find_luma(planes[0], clipped)
+    factors, smooth, tables = (1, 1), True, [table]
+    if colour.has_chroma:
+        factors, corner, smooth, chroma_table = _find_chroma(planes, clipped, corner, table)
+        tables += [chroma_table.astype(np.uint16)] * 2
+    components = tuple(
+        Component(np.empty(0), steps, (1, 1) if channel else factors)
+        for channel, steps in enumerate(tables)
+    )
+    offset = (-corner[0] % (8 * factors[0]), -corner[1] % (8 * factors[1]))
+    jpeg = JpegImage(components, *clipped.shape, colour, "estimated", origin, metadata, offset)
+    jpeg = _fit_levels(jpeg, pixels, smooth)
+    # Huffman coding spends about 5.5 bits on each level that is not zero, and 4 on each block.
+    bits = sum(
+        5.5 * np.count_nonzero(c.coefficients) + c.coefficients.size / 16 for c in jpeg.components
+    )
+    origin = replace(origin, bits_per_pixel=float(bits / clipped.size))
+    return replace(jpeg, origin=origin, residual=_unexplained(jpeg, pixels))
+
+
+def recover(pixels: Any) -> JpegImage:
+    """Estimate the coefficients of an image that was once a JPEG.
+
+    ``pixels`` is a grey or RGB array of 8-bit values, or an image file. It may have been cropped,
+    or saved again at quality 95 or more, but not resized or filtered. The result goes to any
+    method, and restores to the shape of the pixels given. Raises `JpegRestoreError`, with the
+    reason, if no trace of JPEG is found.
+    """
+    if hasattr(pixels, "shape") or isinstance(pixels, list):
+        array, metadata = np.asarray(pixels), Metadata()
+        origin = Origin("<pixels>", hashlib.sha256(array.tobytes()).hexdigest(), estimated=True)
+    else:
+        store = store_of(pixels)
+        array, metadata = load_pixels(store)
+        origin = Origin(store.name, store.sha256(), store.path, estimated=True)
+    with naming(origin.name):
+        return _recover(_checked(array), origin, metadata)
