@@ -1,0 +1,127 @@
+"""The dual-tree complex wavelet transform (Kingsbury 2001), as banded matrices.
+
+Each level is ``M X M^T``, where ``M`` stacks a low-pass on a high-pass filter. The top-left
+quarter goes on to the next level. In the other three, each 2x2 cell holds two complex terms.
+"""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+from ...compute.banded import Banded, filter_and_turn, shrink_quads
+from ...compute.dispatch import Array, namespace
+
+LEVELS = 4
+MULTIPLE, SMALLEST = 64, 128  # sides that every level's kernels can take
+
+
+def _symmetric(*half: float) -> np.ndarray:
+    return np.array([*half, *half[-2::-1]])
+
+
+# Kingsbury's near-symmetric (13, 19)-tap pair, and his 14-tap quarter-shift filter.
+_ANALYSIS = _symmetric(-9, 0, 114, -240, -247, 1520, 2844) / 5120
+_SYNTHESIS = _symmetric(
+    *(7.06263951e-5, 0, -0.00134190151, -0.00188337054, 0.00715680804),
+    *(0.0238560268, -0.0556431362, -0.0516880580, 0.299757603, 0.559430804),
+)
+_QUARTER_SHIFT = np.array(
+    [
+        *(0.00325314276, -0.00388321200, 0.0346603468, -0.0388728013, -0.117203888),
+        *(0.275295385, 0.756145644, 0.568810421, 0.0118660920, -0.106711805),
+        *(0.0238253848, 0.0170252239, -0.00543947594, -0.00455689563),
+    ]
+)
+
+
+def _alternating(taps: np.ndarray, keep: int) -> np.ndarray:
+    return taps * (-1.0) ** (np.arange(len(taps)) - keep)
+
+
+def _rows(taps: np.ndarray, firsts: np.ndarray, stride: int, length: int) -> np.ndarray:
+    """Row ``i`` weighs samples ``firsts[i] - stride * k``, mirrored at the ends."""
+    position = (firsts[:, None] - stride * np.arange(len(taps))) % (2 * length)
+    matrix = np.zeros((len(firsts), length))
+    columns = np.minimum(position, 2 * length - 1 - position)
+    np.add.at(matrix, (np.arange(len(firsts))[:, None], columns), taps)
+    return matrix
+
+
+@functools.lru_cache(32)
+def _matrices(length: int, first: bool) -> tuple[Banded, Banded]:
+    """One level's analysis and synthesis along one axis."""
+    if first:
+        filters = [_ANALYSIS, _alternating(_SYNTHESIS, 9), _SYNTHESIS, _alternating(_ANALYSIS, 6)]
+        parts = [_rows(taps, np.arange(length) + len(taps) // 2, 1, length) for taps in filters]
+        return Banded(np.vstack(parts[:2])), Banded(np.hstack(parts[2:]))
+    low, high = _QUARTER_SHIFT[::-1], _alternating(_QUARTER_SHIFT, 1)
+    even = np.arange(0, length, 4) + len(low)
+    # The two trees take the even and the odd samples, and their outputs interleave.
+    trees = [(low, even), (low[::-1], even + 1)], [(high[::-1], even + 1), (high, even)]
+    bands = [np.stack([_rows(*tree, 2, length) for tree in band], 1) for band in trees]
+    analysis = np.concatenate(bands).reshape(length, length)
+    return Banded(analysis), Banded(analysis.T)
+
+
+class DualTree:
+    """Holds the terms of (channels, height, width) planes, and ADMM's dual for them."""
+
+    def __init__(self, planes: Array) -> None:
+        xp, (channels, height, width) = namespace(planes), planes.shape
+        self.sizes = [(height >> max(k - 1, 0), width >> max(k - 1, 0)) for k in range(LEVELS)]
+        shapes = [(2 * height, 2 * width), *self.sizes[1:]]
+        self.terms = [xp.empty((channels, *shape), np.float32) for shape in shapes]
+        self.duals = [xp.zeros_like(terms) for terms in self.terms]
+        self._between = xp.empty(2 * height * width, np.float32)
+        self._low = xp.empty(height * width, np.float32)
+
+    def _apply(self, image: Array, level: int, direction: int, out: Array) -> None:
+        down, across = (_matrices(length, level == 0)[direction] for length in self.sizes[level])
+        between = self._between[: image.shape[1] * len(out)].reshape(-1, len(out))
+        filter_and_turn(image, down, between)
+        filter_and_turn(between, across, out)
+
+    def low_pass(self, level: int) -> Array:
+        terms = self.terms[level]
+        return terms[:, : terms.shape[1] // 2, : terms.shape[2] // 2]
+
+    def _scratch(self, level: int) -> Array:
+        height, width = self.sizes[level]
+        return self._low[: height * width].reshape(height, width)
+
+    def analyse(self, planes: Array) -> None:
+        for channel, image in enumerate(planes):
+            for level in range(LEVELS):
+                if level:
+                    image = self._scratch(level)
+                    image[...] = self.low_pass(level - 1)[channel]
+                self._apply(image, level, 0, self.terms[level][channel])
+
+    def synthesise(self, planes: Array) -> None:
+        for channel, plane in enumerate(planes):
+            for level in reversed(range(LEVELS)):
+                out = self._scratch(level) if level else plane
+                self._apply(self.terms[level][channel], level, 1, out)
+                if level:
+                    self.low_pass(level - 1)[channel] = out
+
+    def shrink(self, planes: Array, threshold: float) -> None:
+        """ADMM's sparse step, in place: ``planes`` goes from ``x`` to ``Phi (a + d)``."""
+        self.analyse(planes)
+        coarsest = self.low_pass(LEVELS - 1).copy()
+        for terms, dual in zip(self.terms, self.duals, strict=True):
+            shrink_quads(terms, dual, threshold)
+        self.low_pass(LEVELS - 1)[...] = coarsest
+        self.synthesise(planes)
+
+    def l1_norm(self, planes: Array) -> float:
+        self.analyse(planes)
+        total = 0.0
+        for level, terms in enumerate(self.terms):
+            self.low_pass(level)[...] = 0
+            a, b, c, d = (terms[:, y::2, x::2] for y in (0, 1) for x in (0, 1))
+            for squares in ((a - d) ** 2 + (b + c) ** 2, (a + d) ** 2 + (b - c) ** 2):
+                total += float(namespace(planes).sqrt(squares.sum(axis=0) / 2).sum(dtype=float))
+        return total

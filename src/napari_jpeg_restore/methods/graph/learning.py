@@ -1,0 +1,68 @@
+"""Learning a dictionary from clean images."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...compute.patches import gather
+from ...errors import JpegRestoreError
+from .dictionary import SIDE, SIZE, Dictionary
+
+_PATCHES_PER_CLUSTER = 4000
+_NOISE = 6.0  # keeps clusters from specialising in differences too faint to see in a JPEG
+
+
+def _draw_patches(planes: Sequence[np.ndarray], count: int, rng: np.random.Generator) -> np.ndarray:
+    drawn = []
+    for plane in planes:
+        for turn in range(4):
+            view = np.ascontiguousarray(np.rot90(plane, turn)[:: rng.choice([-1, 1])], np.float32)
+            wanted = min(count // len(planes) // 2 + 1, view.size // 4)
+            corners = rng.integers(np.array(view.shape) - SIDE + 1, size=(wanted, 2))
+            drawn.append(gather(view, corners.astype(np.int32), SIDE))
+    patches = np.concatenate(drawn)
+    patches -= patches.mean(axis=1, keepdims=True)
+    # Flat patches are most of any image, and need few clusters.
+    appeal = np.minimum(patches.std(axis=1), 20) + 2
+    return patches[rng.choice(len(patches), min(count, len(patches)), False, appeal / appeal.sum())]
+
+
+def _k_means(patches: np.ndarray, clusters: int, rng: np.random.Generator) -> np.ndarray:
+    """On Fourier magnitudes, which tell structure apart whatever its sign and position."""
+    features = (
+        np.abs(np.fft.rfft2(patches.reshape(-1, SIDE, SIDE))).reshape(len(patches), -1) ** 0.5
+    )
+    centres = features[rng.choice(len(features), clusters, replace=False)]
+    for _ in range(10):
+        labels = ((centres**2).sum(axis=1) - 2 * features @ centres.T).argmin(axis=1)
+        for cluster in np.unique(labels):
+            centres[cluster] = features[labels == cluster].mean(axis=0)
+    return labels
+
+
+def _fit(patches: np.ndarray, labels: np.ndarray) -> Dictionary:
+    members = [patches[labels == cluster] for cluster in np.unique(labels)]
+    overall = patches.T @ patches / len(patches)
+    covariances = np.stack([(m.T @ m + 0.1 * overall) / len(m) for m in members])
+    return Dictionary.of(
+        covariances, np.array([len(m) / len(patches) for m in members], np.float32)
+    )
+
+
+def learn(planes: Sequence[np.ndarray], clusters: int, rounds: int = 12) -> Dictionary:
+    """K-means, then PCA and reassignment in turn. Planes are on the 8-bit scale."""
+    rng = np.random.default_rng(0)
+    if not planes or min(min(plane.shape) for plane in planes) < SIDE:
+        raise JpegRestoreError(f"learning needs images, each at least {SIDE} pixels a side.")
+    patches = _draw_patches(planes, clusters * _PATCHES_PER_CLUSTER, rng)
+    if len(patches) < clusters * SIZE:
+        raise JpegRestoreError(
+            f"the images are too small for {clusters} clusters. Add images, or ask for at most "
+            f"{len(patches) // SIZE} clusters."
+        )
+    dictionary = _fit(patches, _k_means(patches, clusters, rng))
+    for _ in range(rounds):
+        dictionary = _fit(patches, dictionary.classify(patches, _NOISE))
+    return dictionary

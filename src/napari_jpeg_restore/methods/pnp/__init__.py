@@ -1,0 +1,110 @@
+"""Plug-and-play restoration (Dar, Bruckstein, Elad and Giryes 2016).
+
+Minimises ``|y - C(x)|^2 + beta s(x)`` by ADMM, where ``C`` compresses and decompresses and a
+denoiser stands in for the prior ``s``. Each iteration linearises ``C`` by finite differences.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from ...compute.device import Device
+from ...compute.dispatch import Array
+from ...compute.linearised import jpeg_inversion
+from ...compute.progress import Steps
+from ...jpeg.bins import Bins, luma_step, sample_of
+from ...jpeg.image import JpegImage
+from ..declaration import Method, Plan, Solved
+from ..options import chosen, option
+from ..planewise import solve_planewise
+from .admm import Weights, choose_denoiser, deltas, plug_and_play
+from .any_codec import restore_coded
+
+_TILE = 512
+T = dict(r=3.3, p=-0.6, w=0.6)
+
+
+@dataclass(frozen=True)
+class Options:
+    denoiser: Any = option(
+        "builtin",
+        "builtin: our BM3D. bm3d: the bm3d package, slower and for non-commercial use only. "
+        "From Python, also any function (image, sigma).",
+        choices=("builtin", "bm3d"),
+        callable=True,
+    )
+    smoothing: float = option(
+        1.0, "Scales the denoiser's sigma; more is smoother.", range=(0.05, 10.0)
+    )
+    in_bins: bool = option(
+        True, "For JPEG, end inside the file's bins. The paper's algorithm does not."
+    )
+    iterations: int | str = option(
+        "auto", "The most iterations to run.", range=(1, 100), choices=("auto",), expert=True
+    )
+    jacobian: str = option(
+        "once",
+        "For JPEG 2000 and HEIC. once: probe the codec once, at one step size. "
+        "paper: at five step sizes in every iteration, with 40 times the codec calls.",
+        choices=("once", "paper"),
+        expert=True,
+    )
+
+
+def effective_rate(jpeg: JpegImage) -> float:
+    """Table I reads the rate as coarseness. A nearly empty image is small however finely coded,
+    so the rate is held to at least what a smooth photograph takes with the same table."""
+    return min(max(jpeg.origin.bits_per_pixel, T["r"] * luma_step(jpeg) ** T["p"]), 8.0)
+
+
+def plan(jpeg: JpegImage, options: Options, device: Device) -> Steps[Plan]:
+    rate, denoise = effective_rate(jpeg), choose_denoiser(options.denoiser)
+    weights = Weights(0.15, 2 / rate * options.smoothing**2, 0.01 * 2**rate)
+    probes = device.xp.asarray(deltas(135 / rate))
+
+    def run(
+        bins: Bins, guide: Array | None, most: int, by_rule: bool
+    ) -> Steps[tuple[Array, int, str]]:
+        def invert(x: Array, pull: Array, weight: float) -> Steps[Array]:
+            yield 0.0
+            return jpeg_inversion(x - 128, bins.levels[0], bins.tables[0], probes, pull, weight)
+
+        v, count, why = yield from plug_and_play(
+            bins.samples(0) + 128, invert, denoise, weights, most, by_rule, guide
+        )
+        return v - 128, count, why
+
+    most, pilot_reason = chosen(options.iterations, 8), ""
+    if max(jpeg.height, jpeg.width) > _TILE:  # tiles must all stop together
+        pilot = sample_of(jpeg, 288).channel(0).on(device.xp)
+        _, most, pilot_reason = yield from run(pilot, None, most, True)
+
+    def solve(bins: Bins) -> Steps[Solved]:
+        reasons = []
+
+        def solve_plane(channel: Bins, guide: Array | None) -> Steps[Array]:
+            plane, _, why = yield from run(channel, guide, most, not pilot_reason)
+            reasons.append(why)
+            if options.in_bins:
+                channel.project_channel(plane, 0, T["w"])
+            return plane
+
+        planes = yield from solve_planewise(bins, solve_plane)
+        return Solved(
+            bins.project(planes) if options.in_bins else planes, pilot_reason or reasons[0]
+        )
+
+    details = {"rate": rate, "sigma": (weights.beta / weights.lam) ** 0.5}
+    return Plan(solve, halo=24, tile=_TILE, in_bins=options.in_bins, details=details)
+
+
+METHOD = Method(
+    "pnp",
+    "Plug and play",
+    "Alternates a denoiser with a model of the codec. Also restores JPEG 2000 and HEIC.",
+    Options,
+    plan,
+    caution=lambda options: "" if options.in_bins else "The result may leave the file's bins.",
+    restore_coded=restore_coded,
+)

@@ -1,0 +1,135 @@
+"""Plug-and-play for a codec that can only be called."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...compute.device import Device
+from ...compute.dispatch import Array, to_host
+from ...compute.linearised import damped_least_squares
+from ...compute.progress import Progress, Steps, Work, in_background, in_parallel, mapped, substeps
+from ...compute.tiling import Window, split
+from ...errors import JpegRestoreError
+from ...jpeg.colour import Colour
+from ...jpeg.pixels import paint
+from ...sources.codecs import Codec
+from ...sources.coded import CodedImage
+from ..declaration import Restored
+from ..options import chosen
+from .admm import Weights, choose_denoiser, deltas, plug_and_play
+
+_TILE, _CELL = 512, 64  # tiles start on the codecs' own block grids
+T = dict(d=0.3, beta=1.0, n=8)
+
+
+class Linearised:
+    """A codec's block-diagonal Jacobian by equation (9): one call probes every block at once."""
+
+    def __init__(self, codec: Codec, decoded: np.ndarray, thrifty: bool, xp: Any) -> None:
+        self.codec, self.thrifty, self.xp, self.shape = codec, thrifty, xp, decoded.shape
+        count = codec.block[0] * codec.block[1]
+        self.directions = (
+            np.eye(count, dtype="f4") if codec.directions is None else codec.directions
+        )
+        self.deltas = [T["d"] * codec.step] if thrifty else deltas(codec.step).tolist()
+        # Our encoder is not the file's. Comparing like with like keeps their gap out of the result.
+        self.target = self.call(decoded) if codec.costly else decoded
+        self.transposed: Array | None = None
+
+    def call(self, plane: np.ndarray) -> np.ndarray:
+        answer = np.asarray(self.codec.roundtrip(plane.copy()), np.float32)
+        if answer.shape != plane.shape or not np.isfinite(answer).all():
+            raise JpegRestoreError("the codec must return finite values of the shape it is given.")
+        return answer
+
+    def _blocks(self, plane: np.ndarray) -> np.ndarray:
+        tall, wide = self.codec.block
+        padded = np.pad(plane, ((0, -self.shape[0] % tall), (0, -self.shape[1] % wide)))
+        cells = padded.reshape(-1, tall, padded.shape[1] // wide, wide)
+        return cells.swapaxes(1, 2).reshape(-1, tall * wide)
+
+    def _plane(self, blocks: np.ndarray) -> np.ndarray:
+        (height, width), (tall, wide) = self.shape, self.codec.block
+        cells = blocks.reshape(-(-height // tall), -1, tall, wide).swapaxes(1, 2)
+        return cells.reshape(len(cells) * tall, -1)[:height, :width]
+
+    def jacobian(self, point: np.ndarray) -> Steps[np.ndarray]:
+        """Transposed: (blocks, input pixel, output pixel)."""
+        count = len(self._blocks(point))
+        slopes = np.zeros((count, *self.directions.shape), np.float32)
+        for k, direction in enumerate(self.directions):
+            comb = self._plane(np.tile(direction, (count, 1)))
+            for delta in self.deltas:
+                yield k / len(self.directions)
+                rise = self.call(point + delta * comb) - self.call(point - delta * comb)
+                slopes[:, k] += self._blocks(rise) / (2 * delta * len(self.deltas))
+        return slopes if self.codec.directions is None else self.directions.T @ slopes
+
+    def invert(self, x: Array, pull: Array, weight: float) -> Steps[Array]:
+        point, xp = to_host(x), self.xp
+        if self.transposed is None or not self.thrifty:
+            self.transposed = xp.asarray((yield from self.jacobian(point)))
+        parts = (self.target - self.call(point), to_host(pull))
+        residual, pulls = (xp.asarray(self._blocks(part)) for part in parts)
+        change = damped_least_squares(self.transposed, residual, pulls, weight)
+        return xp.asarray(np.ascontiguousarray(self._plane(to_host(change)), np.float32))
+
+
+def _with_time_left(work: Work[Any]) -> Work[Any]:
+    started = time.monotonic()
+
+    def timed(step: Progress) -> Progress:
+        if step.fraction < 0.01:
+            return step
+        left = (time.monotonic() - started) * (1 - step.fraction) / step.fraction
+        return Progress(step.fraction, f"{step.message}, about {left:.0f} s left")
+
+    return mapped(work, timed)
+
+
+def restore_coded(coded: CodedImage, options: Any, device: Device) -> Work[Restored]:
+    """Each of Y, Cb and Cr is restored as a grey image."""
+    colour = Colour("grey" if coded.pixels.ndim == 2 else "YCbCr", coded.precision)
+    whole, denoise = Window(0, 0, *coded.pixels.shape[:2]), choose_denoiser(options.denoiser)
+    tiles = [tile.clipped(whole) for tile in split(whole, (_CELL, _CELL), _TILE)]
+    image = np.empty(coded.pixels.shape, np.float32)
+
+    def planes_in(window: Window) -> np.ndarray:
+        return colour.to_planes(np.asarray(coded.pixels)[window.slices]) + np.float32(128)
+
+    def make_codec() -> Steps[Codec]:
+        yield 0.0
+        made = coded.codec
+        return made if isinstance(made, Codec) else made(planes_in(tiles[len(tiles) // 2])[0])
+
+    codec = yield from in_background(make_codec(), "Matching the codec")
+    thrifty = codec.costly and options.jacobian == "once"
+    weights = Weights(codec.lam, codec.beta * options.smoothing**2, codec.mu)
+    iterations = chosen(options.iterations, codec.iterations)
+    by_rule = len(tiles) == 1  # tiles must all stop together
+
+    def restore_tile(tile: Window) -> Steps[str]:
+        around = tile.grown(1).aligned((_CELL, _CELL)).clipped(whole)
+        planes, (height, width) = planes_in(around), around.shape
+        padding = ((0, max(16 - height, 0)), (0, max(16 - width, 0)))
+        reasons = []
+        for channel, plane in enumerate(np.pad(planes, ((0, 0), *padding), "symmetric")):
+            invert = Linearised(codec, plane, thrifty, device.xp).invert
+            gentler = replace(weights, beta=weights.beta / (4 if channel and codec.costly else 1))
+            steps = plug_and_play(
+                device.xp.asarray(plane), invert, denoise, gentler, iterations, by_rule
+            )
+            restored, _, reason = yield from substeps(steps, channel, len(planes))
+            planes[channel] = to_host(restored)[:height, :width] - 128
+            reasons.append(reason)
+        image[tile.slices] = paint(planes, colour, tile.within(around))
+        return reasons[0]
+
+    stopped = yield from _with_time_left(in_parallel([restore_tile(t) for t in tiles], "Restoring"))
+    details = {"codec": codec.name, "sigma": (weights.beta / weights.lam) ** 0.5}
+    reasons, warnings = tuple(sorted(set(stopped))), coded.origin.warnings
+    return Restored(image, None, reasons, 0, 0, False, details, device.name, warnings)

@@ -1,0 +1,121 @@
+"""Total variation: K. Bredies and M. Holler, "A Total-Variation-based JPEG decompression model".
+
+Minimises the total variation, with the channels coupled, over the images in the file's bins. The
+true minimum is too flat, so the default stops early, at the point nearest the original on the
+training images. The paper's two gap rules are options.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..compute import variation
+from ..compute.blocks import average, repeat
+from ..compute.device import Device
+from ..compute.progress import Steps
+from ..jpeg.bins import Bins, sample_of
+from ..jpeg.image import JpegImage
+from .declaration import Method, Plan, Solved
+from .options import chosen, option
+from .primal_dual import TUNE, Solver, scaled_step, zoom_option
+
+PAPER_STEP = 8**-0.5
+NORMALISED_GAP = 10**-2.5
+RELATIVE_GAP = 1 / 3
+
+
+@dataclass(frozen=True)
+class Options:
+    stop: str = option(
+        "auto",
+        "auto: a few steps sized to the file's tables. relative-gap: the paper's rule, until the "
+        "duality gap falls to a third. normalised-gap: to the true minimum, which is slow and flat.",
+        choices=("auto", "relative-gap", "normalised-gap"),
+    )
+    zoom: int = zoom_option()
+    steps: int | str = option(
+        "auto",
+        "Number of steps; more is smoother. With a gap rule, the most that are taken.",
+        range=(1, 100_000),
+        choices=("auto",),
+        expert=True,
+    )
+    bin_width: float | str = option(
+        "auto",
+        "The central share of each bin that the result may use; less stays nearer the decode.",
+        range=(0.0, 1.0),
+        choices=("auto",),
+        expert=True,
+    )
+
+
+def duality_gap(solver: Solver) -> float:
+    """Equation (5.15), an upper bound on how far the total variation is above its minimum.
+
+    Subsampling leaves the detail within each cell unconstrained, where the conjugate is infinite
+    until convergence. That part is bounded by the current detail's size instead.
+    """
+    bins, xp = solver.bins, solver.bins.xp
+    flow = variation.divergence(solver.dual)
+    gap = variation.coupled_norm(variation.gradient(solver.image)).sum(dtype=float)
+    for channel, (tall, wide) in enumerate(bins.factors):
+        terms = bins.coefficients(flow, channel)
+        support = terms * bins.centres(channel) + xp.abs(terms) * solver.reaches[channel]
+        gap += tall * wide * support.sum(dtype=float)
+        if tall * wide > 1:
+            free_flow, detail = (
+                plane - repeat(average(plane, tall, wide), tall, wide)
+                for plane in (flow[channel], solver.image[channel])
+            )
+            gap += xp.abs(free_flow * detail).sum(dtype=float)
+    return float(gap)
+
+
+def run_to_gap(solver: Solver, target: float, most: int, every: int) -> Steps[int | None]:
+    """Returns the number of steps taken, or ``None`` if ``most`` were not enough."""
+    for done in range(1, most + 1):
+        yield done / (done + 50 * every)
+        solver.step()
+        if done % every == 0 and duality_gap(solver) <= target:
+            return done
+    return None
+
+
+def plan(jpeg: JpegImage, options: Options, device: Device) -> Steps[Plan]:
+    is_paper = options.stop != "auto"
+    tau = PAPER_STEP if is_paper else scaled_step(jpeg)
+    width = chosen(options.bin_width, 1.0 if is_paper else TUNE["w"])
+    steps = chosen(options.steps, 20_000 if is_paper else TUNE["n"] * options.zoom)
+    stopped = f"reached the limit of {steps} steps" if is_paper else f"ran {steps} steps"
+    if options.stop == "relative-gap":
+        # One count for every tile, or they would differ where they meet.
+        pilot = Solver(sample_of(jpeg).zoomed(options.zoom).on(device.xp), tau, width)
+        if needed := (yield from run_to_gap(pilot, RELATIVE_GAP * duality_gap(pilot), steps, 1)):
+            steps, stopped = needed, f"the gap fell to a third after {needed} steps"
+
+    def solve(bins: Bins) -> Steps[Solved]:
+        solver = Solver(bins, tau, width)
+        if options.stop != "normalised-gap":
+            return (yield from solver.run(steps, stopped))
+        target = NORMALISED_GAP * bins.shape[1] * bins.shape[2]
+        converged = yield from run_to_gap(solver, target, steps, 25)
+        return Solved(
+            solver.image, "the normalised gap fell below 10^-2.5" if converged else stopped
+        )
+
+    return Plan(
+        solve,
+        halo=16 if steps <= 16 * options.zoom else 64,
+        tile=512 // options.zoom if not is_paper else 768 // options.zoom,
+        zoom=options.zoom,
+        details={"tau": tau, "bin_width": width},
+    )
+
+
+METHOD = Method(
+    "tv",
+    "Total variation",
+    "The fastest method. Flattens ringing and block edges, and uses no training data.",
+    Options,
+    plan,
+)

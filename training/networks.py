@@ -1,0 +1,209 @@
+"""The luma and chroma networks. Planes are centred on zero, on the 8-bit scale."""
+
+from __future__ import annotations
+
+import numpy as np
+import torch
+from scipy.fft import dct
+from torch import Tensor, nn
+from torch.nn import functional
+
+_ROWS = dct(np.eye(8), axis=0, norm="ortho")
+BASIS = torch.tensor(np.kron(_ROWS, _ROWS), dtype=torch.float32).reshape(64, 1, 8, 8)
+_MATRIX = BASIS.reshape(64, 64, 1, 1)
+
+
+class _SpaceToDepth(torch.autograd.Function):
+    """Exports as one ONNX operator, where ``pixel_unshuffle`` becomes a dozen."""
+
+    @staticmethod
+    def forward(context: object, plane: Tensor, side: int) -> Tensor:
+        return functional.pixel_unshuffle(plane, side)
+
+    @staticmethod
+    def symbolic(graph: torch.Graph, plane: Tensor, side: int) -> Tensor:
+        return graph.op("SpaceToDepth", plane, blocksize_i=side)
+
+
+def _to_cells(plane: Tensor, side: int) -> Tensor:
+    """Each cell of a one-channel plane as channels."""
+    if torch.jit.is_tracing():
+        return _SpaceToDepth.apply(plane, side)
+    return functional.pixel_unshuffle(plane, side).contiguous(memory_format=torch.channels_last)
+
+
+def block_dct(plane: Tensor) -> Tensor:
+    return functional.conv2d(_to_cells(plane, 8), _MATRIX)
+
+
+def block_idct(coefficients: Tensor) -> Tensor:
+    return functional.pixel_shuffle(functional.conv2d(coefficients, _MATRIX.transpose(0, 1)), 8)
+
+
+def typical_step(table: Tensor) -> Tensor:
+    """Geometric mean of the 16 lowest frequencies' steps: the unit the networks work in."""
+    low = table.reshape(-1, 8, 8)[:, :4, :4].reshape(-1, 16, 1, 1)
+    return low.log().mean(1, keepdim=True).exp()
+
+
+def _zeroed(layer: nn.Conv2d) -> nn.Conv2d:
+    nn.init.zeros_(layer.weight)
+    nn.init.zeros_(layer.bias)
+    return layer
+
+
+class Residual(nn.Module):
+    def __init__(self, width: int, second_kernel: int = 3) -> None:
+        super().__init__()
+        self.first = nn.Conv2d(width, width, 3, padding=1)
+        self.second = nn.Conv2d(width, width, second_kernel, padding=second_kernel // 2)
+
+    def forward(self, features: Tensor) -> Tensor:
+        return features + self.second(self.first(features).relu())
+
+
+class Coarse(nn.Module):
+    """Residual blocks at half the resolution, for a wider view at little cost."""
+
+    def __init__(self, width: int, inner: nn.Module, inner_width: int) -> None:
+        super().__init__()
+        self.down = nn.Conv2d(width, inner_width, 2, stride=2)
+        self.inner = inner
+        self.up = nn.Conv2d(inner_width, 4 * width, 1)
+
+    def forward(self, features: Tensor) -> Tensor:
+        return features + functional.pixel_shuffle(self.up(self.inner(self.down(features))), 2)
+
+
+class Spread(nn.Module):
+    """Log of the expected absolute error per pixel. It does not steer the restoration."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.hidden = nn.Conv2d(width, 32, 1)
+        self.out = _zeroed(nn.Conv2d(32, 16, 1))
+
+    def forward(self, features: Tensor, step: Tensor) -> Tensor:
+        relative = functional.pixel_shuffle(self.out(self.hidden(features.detach()).relu()), 4)
+        return relative + 0.6 * step.log() - 1
+
+
+class Stage(nn.Module):
+    """Reads an overlapped 8x8 DCT at stride 4, and predicts a gain and an offset for each term."""
+
+    def __init__(self, width: int, trunk: nn.Module, shift: int) -> None:
+        super().__init__()
+        self.shift = shift
+        self.read_signed = nn.Conv2d(64, width, 1)
+        self.read_size = nn.Conv2d(64, width, 1)
+        self.trunk = trunk
+        self.gain = _zeroed(nn.Conv2d(width, 64, 1))
+        self.own_gain = nn.Parameter(torch.zeros(1, 64, 1, 1))
+        self.offset = _zeroed(nn.Conv2d(width, 64, 1))
+        window = torch.sin(torch.pi * (torch.arange(8) + 0.5) / 8)
+        # 8x8 filters at stride 4 run fastest as 2x2 filters on 4x4 cells.
+        synthesis = functional.pixel_unshuffle(BASIS * window[:, None] * window * 0.6, 4)
+        self.synthesis = nn.Parameter(synthesis.transpose(0, 1).flip(2, 3).contiguous())
+        self.register_buffer("analysis", functional.pixel_unshuffle(BASIS, 4))
+        self.register_buffer("is_ac", (torch.arange(64) > 0).float().reshape(1, 64, 1, 1))
+
+    def forward(self, plane: Tensor, features: Tensor) -> tuple[Tensor, Tensor]:
+        before, after = self.shift, 4 - self.shift
+        plane = plane.detach()  # as good as training through the transform, and faster
+        padded = functional.pad(plane, (before, after, before, after), mode="replicate")
+        terms = functional.conv2d(_to_cells(padded, 4), self.analysis)
+        size = (terms.abs() + 1).log() * 0.5
+        signed = terms * (-size).exp() * self.is_ac
+        features = features + self.read_signed(signed) + self.read_size(size)
+        features = self.trunk(features)
+        gain = torch.tanh(self.gain(features) + self.own_gain * size)
+        change = gain * signed + self.offset(features)
+        change = functional.pixel_shuffle(functional.conv2d(change, self.synthesis, padding=1), 4)
+        return change[..., before:-after, before:-after], features
+
+
+class LumaNetwork(nn.Module):
+    """Stages that each refine the last one's plane, and end inside the bins."""
+
+    def __init__(self, width: int = 64, depths: tuple[int, ...] = (3, 3, 4)) -> None:
+        super().__init__()
+        self.read_blocks = nn.Conv2d(128, 64, 1)
+        self.read_table = nn.Conv2d(64, 64, 1)
+        self.spread_blocks = nn.Conv2d(64, 4 * width, 1)
+        self.stages = nn.ModuleList(
+            Stage(width, nn.Sequential(*(Residual(width, 1) for _ in range(depth))), shift)
+            for depth, shift in zip(depths, (2, 0, 2), strict=True)
+        )
+        self.read_shift = nn.ModuleList(nn.Conv2d(16, width, 1) for _ in depths[1:])
+        self.spreads = nn.ModuleList(Spread(width) for _ in depths)
+        self.register_buffer("is_ac", (torch.arange(64) > 0).float().reshape(1, 64, 1, 1))
+
+    def forward(self, levels: Tensor, table: Tensor) -> list[tuple[Tensor, Tensor]]:
+        """From (N, 64, rows, columns) integers and (N, 64, 1, 1) steps: (plane, spread) a stage."""
+        step = typical_step(table)
+        unit = step / 8
+        centres = levels * table
+        signed = levels.clamp(-2, 2) * self.is_ac + centres * (1 - self.is_ac) / 512
+        blocks = self.read_blocks(torch.cat([signed, signed.abs()], 1))
+        blocks = blocks + self.read_table((table / step).log() + (step.log() - 3) / 2)
+        features = functional.pixel_shuffle(self.spread_blocks(blocks.relu()), 2)
+        # Counted from black, so that the DC term tells how near the plane is to clipping.
+        decoded = (block_idct(centres) + 128) / unit
+        moved, push, outputs = 0, 0, []
+        for index, stage in enumerate(self.stages):
+            if index:
+                features = features + self.read_shift[index - 1](_to_cells(moved, 4))
+            change, features = stage(decoded + moved, features)
+            push = push + change
+            half_bin = table / (2 * unit)
+            moved = block_idct(torch.tanh(block_dct(push) / half_bin) * half_bin)
+            outputs.append(((decoded + moved) * unit - 128, self.spreads[index](features, step)))
+        return outputs
+
+
+class ChromaNetwork(nn.Module):
+    """Corrects smoothly enlarged chroma by a local linear model of the luma, plus an offset."""
+
+    def __init__(self, width: int = 32) -> None:
+        super().__init__()
+        self.read_chroma = nn.Conv2d(32, width, 1)
+        self.read_luma = nn.Conv2d(48, width, 1)
+        self.read_level = nn.Conv2d(3, width, 1)
+        self.read_setting = nn.Sequential(nn.Conv2d(66, 32, 1), nn.ReLU(), nn.Conv2d(32, width, 1))
+        self.read_position = nn.Conv2d(16, width, 1)
+        coarsest = Coarse(48, nn.Sequential(Residual(64), Residual(64)), 64)
+        coarse = Coarse(width, nn.Sequential(Residual(48), coarsest, Residual(48)), 48)
+        self.trunk = nn.Sequential(Residual(width, 1), coarse, Residual(width, 1))
+        self.offset = _zeroed(nn.Conv2d(width, 32, 1))
+        self.slopes = _zeroed(nn.Conv2d(width, 6, 1))
+        self.spread = Spread(width)
+
+    def forward(
+        self, chroma: Tensor, luma: Tensor, edges: Tensor, table: Tensor, sampling: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        """``edges`` is 1 on the first row and column of each chroma block; ``sampling`` is log2."""
+        step = typical_step(table)
+        unit = step.sqrt() * 0.4
+        pixels = [_to_cells(plane, 4) for plane in (luma, chroma[:, :1], chroma[:, 1:])]
+        cells = [cell.mean(1, keepdim=True) for cell in pixels]
+        luma_detail, *details = (
+            cell - functional.avg_pool2d(functional.pad(mean, (1,) * 4, mode="replicate"), 3, 1)
+            for cell, mean in zip(pixels, cells, strict=True)
+        )
+        chroma_detail, luma_fine = torch.cat(details, 1) / unit, pixels[0] - cells[0]
+        luma_terms = torch.cat([luma_detail, luma_fine, luma_fine.abs()], 1) / 8
+        setting = torch.cat([(table / step).log() + (step.log() - 3) / 2, sampling], 1)
+        features = self.trunk(
+            self.read_chroma(chroma_detail / (chroma_detail.abs() + 1).sqrt())
+            + self.read_luma(luma_terms / (luma_terms.abs() + 1).sqrt())
+            + self.read_level(torch.cat(cells, 1) / 32)
+            + self.read_setting(setting)
+            + self.read_position(_to_cells(edges, 4))
+        )
+        slopes = self.slopes(features).split(1, 1)
+        local_model = [
+            0.1 * (slopes[k] * luma_detail + slopes[2 + k] * luma_fine) + 0.3 * slopes[4 + k] * detail
+            for k, detail in enumerate(details)
+        ]
+        change = self.offset(features) * unit + torch.cat(local_model, 1)
+        return chroma + functional.pixel_shuffle(change, 4), self.spread(features, step)
