@@ -1,0 +1,1 @@
+src/napari_jpeg_restore/napari.yaml

@@ -1,0 +1,1 @@
+"""Verifying, inspecting and measuring."""

@@ -1,0 +1,28 @@
+"""The ``jpeg-restore`` command."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from collections.abc import Sequence
+
+from ..errors import JpegRestoreError, JpegRestoreWarning
+from . import batch, tools
+from .output import say
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """0 on success; 1 if a file failed or a check came out negative; 2 for an error."""
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    with warnings.catch_warnings(action="always", category=JpegRestoreWarning):
+        warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+        try:
+            if words and words[0] in tools.COMMANDS:
+                return tools.run(words)
+            return batch.run(words)
+        except JpegRestoreError as error:
+            say(f"error: {error}")
+            return 2
+        except KeyboardInterrupt:
+            say("interrupted; run the same command to go on")
+            return 130

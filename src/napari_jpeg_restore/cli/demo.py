@@ -1,0 +1,67 @@
+"""``jpeg-restore demo``"""
+
+from __future__ import annotations
+
+import itertools
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+from ..evidence import verify
+from ..restorer import Request
+from ..restoring import restoration
+from ..samples import sample
+from ..saving.atomic import new_file, writing
+from ..saving.pictures import difference_colours, picture, side_by_side
+from .output import with_bar
+
+_PROBE = """
+from qtpy.QtGui import QOpenGLContext
+from qtpy.QtWidgets import QApplication
+app = QApplication([])
+assert app.platformName() != "offscreen" and QOpenGLContext().create()
+"""
+
+
+def can_show_window() -> bool:
+    """Asked in another process, since Qt aborts when it cannot reach a display."""
+    if sys.platform == "linux" and not (
+        os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
+    ):
+        return False
+    return subprocess.run([sys.executable, "-c", _PROBE], capture_output=True).returncode == 0
+
+
+def _in_napari() -> None:
+    import napari
+
+    viewer = napari.Viewer()
+    viewer.open_sample("napari-jpeg-restore", "photograph")
+    _, widget = viewer.window.add_plugin_dock_widget("napari-jpeg-restore", "Learned (recommended)")
+    widget.run.clicked.emit(False)
+    napari.run()
+
+
+def _to_folder(folder: Path) -> None:
+    store = sample("photograph")
+    result = with_bar(restoration(store, Request.of("auto", "auto", {})), store.name)
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+    with new_file(folder / store.name, (), False) as file:
+        file.write(store.read())
+    result.save(folder / "photograph.restored.png")
+    panels = [result.decoded, result.image, difference_colours(result.difference)[0]]
+    with new_file(folder / "before-after.png", (), False) as file:
+        side_by_side([picture(panel, 255) for panel in panels]).save(file, "PNG")
+    print(verify(result, store))
+    print(f"Wrote the sample, its restoration and before-after.png to {folder.absolute()}")
+
+
+def demo(folder: Path | None) -> int:
+    if folder is None and can_show_window():
+        _in_napari()
+        return 0
+    names = (Path("jpeg-restore-demo" + f"-{n}" * (n > 1)) for n in itertools.count(1))
+    _to_folder(folder or next(name for name in names if not name.exists()))
+    return 0

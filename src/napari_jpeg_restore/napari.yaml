@@ -1,0 +1,94 @@
+name: napari-jpeg-restore
+display_name: JPEG Restore
+visibility: public
+categories: [Image Processing, Measurement, IO]
+contributions:
+  commands:
+    - id: napari-jpeg-restore.learned
+      title: Restore JPEG, learned (recommended)
+      python_name: napari_jpeg_restore.viewer.widgets:restore_learned
+    - id: napari-jpeg-restore.tv
+      title: Restore JPEG, total variation
+      python_name: napari_jpeg_restore.viewer.widgets:restore_tv
+    - id: napari-jpeg-restore.tgv
+      title: Restore JPEG, total generalized variation
+      python_name: napari_jpeg_restore.viewer.widgets:restore_tgv
+    - id: napari-jpeg-restore.frame
+      title: Restore JPEG, tight frame
+      python_name: napari_jpeg_restore.viewer.widgets:restore_frame
+    - id: napari-jpeg-restore.nonlocal
+      title: Restore JPEG, nonlocal sparsity
+      python_name: napari_jpeg_restore.viewer.widgets:restore_nonlocal
+    - id: napari-jpeg-restore.graph
+      title: Restore JPEG, sparsity and graph priors
+      python_name: napari_jpeg_restore.viewer.widgets:restore_graph
+    - id: napari-jpeg-restore.pnp
+      title: Restore JPEG, plug and play
+      python_name: napari_jpeg_restore.viewer.widgets:restore_pnp
+    - id: napari-jpeg-restore.verify
+      title: Verify against a JPEG
+      python_name: napari_jpeg_restore.viewer.widgets.verify:VerifyWidget
+    - id: napari-jpeg-restore.inspect
+      title: Inspect a JPEG
+      python_name: napari_jpeg_restore.viewer.widgets.inspect:InspectWidget
+    - id: napari-jpeg-restore.compare
+      title: Compare JPEG restorations
+      python_name: napari_jpeg_restore.viewer.widgets.compare:CompareWidget
+    - id: napari-jpeg-restore.recover
+      title: Recover a former JPEG
+      python_name: napari_jpeg_restore.viewer.widgets.inspect:RecoverWidget
+    - id: napari-jpeg-restore.read
+      title: Read DICOM, slides and HEIC
+      python_name: napari_jpeg_restore.viewer.files:get_reader
+    - id: napari-jpeg-restore.write
+      title: Save a restored layer with its record
+      python_name: napari_jpeg_restore.viewer.files:write_layer
+    - id: napari-jpeg-restore.microscopy
+      title: Microscopy sample
+      python_name: napari_jpeg_restore.viewer.samples:microscopy
+    - id: napari-jpeg-restore.photograph
+      title: Photographic sample
+      python_name: napari_jpeg_restore.viewer.samples:photograph
+  widgets:
+    - {command: napari-jpeg-restore.learned, display_name: Learned (recommended)}
+    - {command: napari-jpeg-restore.tv, display_name: Total variation}
+    - {command: napari-jpeg-restore.tgv, display_name: Total generalized variation}
+    - {command: napari-jpeg-restore.frame, display_name: Tight frame}
+    - {command: napari-jpeg-restore.nonlocal, display_name: Nonlocal sparsity}
+    - {command: napari-jpeg-restore.graph, display_name: Sparsity and graph priors}
+    - {command: napari-jpeg-restore.pnp, display_name: Plug and play}
+    - {command: napari-jpeg-restore.verify, display_name: Verify}
+    - {command: napari-jpeg-restore.inspect, display_name: Inspect}
+    - {command: napari-jpeg-restore.compare, display_name: Compare methods}
+    - {command: napari-jpeg-restore.recover, display_name: Recover a former JPEG}
+  menus:
+    napari/layers/filter:
+      - submenu: jpeg_restore
+    jpeg_restore:
+      - command: napari-jpeg-restore.learned
+      - command: napari-jpeg-restore.tv
+      - command: napari-jpeg-restore.tgv
+      - command: napari-jpeg-restore.frame
+      - command: napari-jpeg-restore.nonlocal
+      - command: napari-jpeg-restore.graph
+      - command: napari-jpeg-restore.pnp
+    napari/layers/measure:
+      - command: napari-jpeg-restore.verify
+      - command: napari-jpeg-restore.inspect
+      - command: napari-jpeg-restore.compare
+      - command: napari-jpeg-restore.recover
+  submenus:
+    - {id: jpeg_restore, label: Restore JPEG}
+  readers:
+    # Not *.jpg or *.tif: a second reader for those would make napari ask on every file.
+    - command: napari-jpeg-restore.read
+      accepts_directories: false
+      filename_patterns: ["*.dcm", "*.dicom", "*.svs", "*.heic", "*.heif"]
+  writers:
+    - command: napari-jpeg-restore.write
+      display_name: restored, with its record
+      layer_types: [image]
+      filename_extensions: [.png, .tif, .tiff, .ome.tif, .zarr]
+  sample_data:
+    - {command: napari-jpeg-restore.microscopy, key: microscopy, display_name: Stained tissue (JPEG)}
+    - {command: napari-jpeg-restore.photograph, key: photograph, display_name: Photograph (JPEG)}

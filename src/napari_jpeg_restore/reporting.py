@@ -1,0 +1,132 @@
+"""`report`: one self-contained HTML page about a restoration."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import io
+import json
+import os
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .analysis.measures import strongest_channel
+from .compute.tiling import Window
+from .errors import JpegRestoreError, printable
+from .evidence import check_source, inspect, verify
+from .result import Result
+from .saving.atomic import new_file
+from .saving.pictures import difference_colours, picture
+from .sources.coded import CodedImage
+from .sources.opening import open_source
+
+_OVERVIEW_SIDE, _DETAIL_SIDE = 1200, 128
+_PAGE = """<!DOCTYPE html>
+<html lang="en"><head><meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy"
+ content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>{title}</title>
+<style>
+body {{ font: 15px/1.5 system-ui, sans-serif; max-width: 70em; margin: 2em auto; padding: 0 1em }}
+h1, td, pre {{ overflow-wrap: anywhere; white-space: pre-wrap }}
+th {{ text-align: left; vertical-align: top; padding-right: 1.5em; width: 12em }}
+.row {{ display: grid; grid-template-columns: repeat(3, 1fr); gap: 1em; margin-bottom: 1em }}
+figure {{ margin: 0 }} img {{ width: 100% }} .detail img {{ image-rendering: pixelated }}
+.verdict {{ padding: .7em 1em; border-left: .4em solid #555; background: #f2f2f2 }}
+</style></head><body><h1>{title}</h1>
+{body}
+</body></html>
+"""
+
+
+def _table(title: str, rows: dict[str, Any]) -> str:
+    cells = (
+        f"<tr><th>{escape(k)}</th><td>{escape(printable(str(v)))}</td></tr>"
+        for k, v in rows.items()
+    )
+    return f"<h2>{title}</h2><table>{''.join(cells)}</table>"
+
+
+def _figures(before: np.ndarray, after: np.ndarray, result: Result, css: str, where: str) -> str:
+    look, (colours, limit) = result._presentation, difference_colours(after - before)
+    peak, figures = 2**look.precision - 1, []
+    if look.shown_inverted:
+        before, after = peak - before, peak - after
+    for pixels, top, caption in (
+        (before, peak, f"Ordinary decode{where}"),
+        (after, peak, f"Restored{where}"),
+        (colours, 255, f"Difference: blue is -{limit:.1f}, red is +{limit:.1f}"),
+    ):
+        stream = io.BytesIO()
+        picture(pixels, top, look.metadata.orientation).save(stream, "PNG")
+        source = "data:image/png;base64," + base64.b64encode(stream.getvalue()).decode()
+        figures.append(
+            f'<figure><img alt="{caption}" src="{source}"><figcaption>{caption}</figcaption></figure>'
+        )
+    return f'<div class="row {css}">{"".join(figures)}</div>'
+
+
+def _pictures(result: Result) -> str:
+    first = (0,) * (len(result._presentation.geometry.axes) - 2)
+    before, after = result.decoded[first], result.image[first]
+    skip = -(-max(after.shape[:2]) // _OVERVIEW_SIDE)
+    overview = before[::skip, ::skip], after[::skip, ::skip]
+    change = np.subtract(*overview)
+    change = np.abs(strongest_channel(change) if change.ndim == 3 else change)
+    row, column = (int(k) * skip for k in np.unravel_index(change.argmax(), change.shape))
+    top, left = (
+        max(min(k - _DETAIL_SIDE // 2, n - _DETAIL_SIDE), 0)
+        for k, n in zip((row, column), after.shape, strict=False)
+    )
+    detail = Window(top, left, top + _DETAIL_SIDE, left + _DETAIL_SIDE).slices
+    where = (", first frame" if first else "") + (f", one pixel in {skip}" if skip > 1 else "")
+    return _figures(*overview, result, "", where) + _figures(
+        before[detail], after[detail], result, "detail", f", from row {top}, column {left}"
+    )
+
+
+def report(
+    result: Result, source: Any, path: str | os.PathLike[str], *, overwrite: bool = False
+) -> Path:
+    """Write hashes, settings, versions, a fresh `verify`, and pictures as one HTML file."""
+    record, opened = result.record, open_source(source)
+    check_source(record, opened)
+    if record["region"]:
+        raise JpegRestoreError("a report needs the whole image restored, not a region.")
+    facts = {"File": opened.name}
+    if isinstance(opened, CodedImage):
+        verdict = f"This is {opened.kind}, which has no bins to verify the result against."
+    else:
+        verdict, facts = str(verify(result.image, opened)), inspect(opened).facts()
+        verdict += " Consistent means that the file does not rule the image out, not that it is the original."
+    notes = [record["consistency"]["note"], *record["warnings"]]
+    if record["source"]["coefficients_estimated"]:
+        notes.append("The coefficients were estimated from pixels, not read from a JPEG file.")
+    pixels_hash = hashlib.sha256(np.ascontiguousarray(result.image, "<f4").data).hexdigest()
+    settings = {
+        "Method": record["method"],
+        "Uses training data": "yes" if record["learned"] else "no",
+        "Options": ", ".join(f"{name} = {value}" for name, value in record["options"].items()),
+        "Stopped": record["stopped"],
+        "Device": record["device"],
+        "Versions": ", ".join(
+            f"{k} {v}"
+            for k, v in ({record["software"]: record["version"]} | record["libraries"]).items()
+        ),
+        "SHA-256 of the result": f"{pixels_hash} (pixels as little-endian float32)",
+    }
+    body = [
+        *(f'<p class="verdict">{escape(text)}</p>' for text in (verdict, *notes) if text),
+        _pictures(result),
+        _table("Source", facts | {"SHA-256": record["source"]["sha256"]}),
+        _table("Restoration", settings),
+        f"<h2>Record</h2><pre>{escape(json.dumps(record, indent=2))}</pre>",
+    ]
+    title = escape(f"Restoration of {printable(opened.name)}")
+    with new_file(Path(path), result._presentation.sources, overwrite) as file:
+        file.write(_PAGE.format(title=title, body="\n".join(body)).encode())
+    return Path(path)

@@ -1,0 +1,95 @@
+"""PNG and TIFF files with their record inside."""
+
+from __future__ import annotations
+
+import json
+import os
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from ..errors import JpegRestoreError, printable
+from .atomic import new_file
+from .presentation import Encoding, Presentation
+
+RECORD_KEY = "napari-jpeg-restore"
+_ORIENTATION = 274
+
+
+def _write_png(file: BinaryIO, pixels: np.ndarray, record: dict, look: Presentation) -> None:
+    from PIL import Image, PngImagePlugin
+
+    text, exif = PngImagePlugin.PngInfo(), Image.Exif()
+    text.add_itxt(RECORD_KEY, json.dumps(record))
+    extras: dict[str, Any] = {"icc_profile": look.metadata.icc_profile, "dpi": look.metadata.dpi}
+    if look.metadata.orientation != 1:
+        exif[_ORIENTATION] = look.metadata.orientation
+        extras["exif"] = exif
+    # Level 1 is four times as fast as the default, for files about a tenth larger.
+    Image.fromarray(pixels).save(file, "PNG", pnginfo=text, compress_level=1, **extras)
+
+
+def tiff_tags(look: Presentation, reduction: float = 1) -> dict[str, Any]:
+    tags: dict[str, Any] = {
+        "photometric": look.photometric,
+        "iccprofile": look.metadata.icc_profile,
+        "extratags": [(_ORIENTATION, "H", 1, look.metadata.orientation, False)],
+        "software": RECORD_KEY,
+    }
+    if look.channels > 1:
+        tags["planarconfig"] = "contig"
+    if look.metadata.dpi:
+        tags["resolution"] = tuple(value / reduction for value in look.metadata.dpi)
+        tags["resolutionunit"] = "inch"
+    return tags
+
+
+def _write_tiff(file: BinaryIO, pixels: np.ndarray, record: dict, look: Presentation) -> None:
+    import tifffile
+
+    axes = look.geometry.axes + "S" * (look.channels > 1)
+    described = {RECORD_KEY: record} | ({"axes": axes} if len(set(axes)) == pixels.ndim else {})
+    tifffile.imwrite(file, pixels, metadata=described, ome=False, **tiff_tags(look))
+
+
+def why_not_png(look: Presentation, depth: str) -> str | None:
+    if len(look.geometry.axes) > 2:
+        return "a stack"
+    if look.channels == 4:
+        return "CMYK"
+    if look.shown_inverted:
+        return "an image in which zero is white"
+    if depth == "float" or (depth == "16" and look.channels > 1):
+        return "floats" if depth == "float" else "16-bit colour"
+    return None
+
+
+def save_image(
+    path: str | os.PathLike[str],
+    image: np.ndarray,
+    record: dict,
+    look: Presentation,
+    depth: int | str | None,
+    overwrite: bool,
+) -> Path:
+    path, encoding = Path(path), Encoding.of(depth, look.precision)
+    suffix = path.suffix.lower()
+    if suffix not in (".png", ".tif", ".tiff"):
+        raise JpegRestoreError(
+            f"{printable(path.name)}: results are saved without loss, and never over the source. "
+            "Use a name that ends in .png, .tif or .tiff."
+        )
+    if suffix == ".png" and (reason := why_not_png(look, encoding.depth)):
+        raise JpegRestoreError(f"{printable(path.name)}: we write {reason} only as TIFF. Use .tif.")
+    with new_file(path, look.sources, overwrite) as file:
+        write = _write_png if suffix == ".png" else _write_tiff
+        write(file, encoding.encode(image), encoding.noted_in(record), look)
+    return path
+
+
+def save_uncertainty(path: Path, values: np.ndarray, look: Presentation, overwrite: bool) -> None:
+    import tifffile
+
+    with new_file(path, look.sources, overwrite) as file:
+        tifffile.imwrite(file, values, **tiff_tags(look) | {"iccprofile": None})

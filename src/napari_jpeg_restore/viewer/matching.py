@@ -1,0 +1,122 @@
+"""Matching a layer's pixels to files."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..compute.tiling import Window
+from ..errors import JpegRestoreError, printable
+from ..jpeg.pixels import decode
+from ..sources.coded import CodedImage
+from ..sources.mosaic import Mosaic
+from ..sources.series import Series, centre_of
+from ..sources.stack import is_jpeg_file, natural_order
+from ..sources.store import Store, store_of
+
+_DECODERS_DIFFER = 4  # grey levels
+_CHECKED_WHOLE = 64_000_000  # pixels; of a larger frame, only the centre is compared
+
+
+def pillow_decode(store: Store) -> np.ndarray | None:
+    """What napari's own reader shows."""
+    from PIL import JpegImagePlugin
+
+    try:
+        with store.open() as file:
+            return np.asarray(JpegImagePlugin.JpegImageFile(file))
+    except (OSError, SyntaxError, ValueError):
+        return None
+
+
+def agrees(opened: Series | CodedImage, number: int, shown: Any) -> bool:
+    def close(pixels: np.ndarray, expected: np.ndarray) -> bool:
+        gap = np.abs(np.subtract(pixels, expected, dtype=np.float32)).max(initial=0)
+        return bool(gap <= _DECODERS_DIFFER * 2 ** (opened.precision - 8))
+
+    if isinstance(opened, CodedImage):
+        pixels = shown(Window(0, 0, *opened.pixels.shape[:2]))
+        shifted = opened.pixels.astype(np.float32) * 2 ** (
+            16 - opened.precision
+        )  # as Pillow reads it
+        return close(pixels, opened.pixels) or (opened.precision > 8 and close(pixels, shifted))
+    frame = opened.levels[0][number]
+    window = (
+        frame.bounds
+        if frame.bounds.area <= _CHECKED_WHOLE
+        else centre_of(frame).clipped(frame.bounds)
+    )
+    pixels = shown(window)
+    if opened.stores and frame.is_single and window == frame.bounds:
+        store = frame.store if isinstance(frame, Mosaic) else opened.stores[0]
+        if np.array_equal(pixels, pillow_decode(store)):  # type: ignore[arg-type]
+            return True
+    reading = frame.read(window)
+    # Other decoders do not smooth chroma across tiles, and fill damage in their own way.
+    compared = np.full(window.shape, not reading.warnings or frame.is_single)
+    if not frame.is_single:
+        for axis, side in enumerate(frame.tile):
+            position = (np.arange(window.shape[axis]) + window[axis] + 1) % side
+            compared.swapaxes(0, axis)[position < 2] = False
+        compared[-1] = compared[:, -1] = False
+    for blank in reading.blanks:
+        compared[blank.grown(1).clipped(window).within(window).slices] = False
+    for jpeg, placed in reading.parts:
+        part = placed.clipped(window)
+        where = part.within(window).slices
+        expected = (decode(jpeg, part.within(placed), smooth) for smooth in (None, False))
+        if not any(close(pixels[where][compared[where]], e[compared[where]]) for e in expected):
+            return False
+    return True
+
+
+def _strings_in(task: Any) -> list[str]:
+    if isinstance(task, str):
+        return [task]
+    parts = task if isinstance(task, tuple | list) else getattr(task, "args", None)
+    if parts is None:
+        parts = [task.value] if hasattr(task, "value") else []
+    return [text for part in parts for text in _strings_in(part)]
+
+
+def files_from_graph(data: Any) -> list[str] | None:
+    """napari stacks files with Dask, and keeps their names only in its graph."""
+    if not hasattr(data, "dask") or data.npartitions != len(data) or data.chunksize[0] != 1:
+        return None
+    from dask.core import flatten, get_dependencies
+
+    graph, files = dict(data.dask), []
+    for key in flatten(data.__dask_keys__()):
+        found, waiting = set(), [key]
+        while waiting:
+            current = waiting.pop()
+            found |= {text for text in _strings_in(graph[current]) if os.path.isfile(text)}
+            waiting += get_dependencies(graph, current)
+        if len(found) != 1:
+            return None
+        files.append(found.pop())
+    return files
+
+
+def files_by_pixels(data: Any, folder: Path, name: str) -> list[Path]:
+    def digest(pixels: Any) -> bytes:
+        return hashlib.sha256(np.asarray(pixels, np.float32).tobytes()).digest()
+
+    by_pixels: dict[bytes, list[Path]] = {}
+    for path in sorted(filter(is_jpeg_file, folder.iterdir()), key=natural_order):
+        if (pixels := pillow_decode(store_of(path))) is not None:
+            by_pixels.setdefault(digest(pixels), []).append(path)
+    files = []
+    for number in range(len(data)):
+        matches = by_pixels.get(digest(data[number]))
+        if not matches:
+            raise JpegRestoreError(
+                f'Frame {number} of layer "{printable(name)}" matches no JPEG in its folder. '
+                "Open the files again to restore them."
+            )
+        files.append(matches.pop(0) if matches[1:] else matches[0])
+    return files

@@ -1,0 +1,172 @@
+"""The Compare widget: methods side by side on a region."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import CheckBox, SpinBox, Table
+
+from ...comparing import Comparison, comparison, encode
+from ...compute.progress import Work, call
+from ...compute.tiling import Window
+from ...errors import JpegRestoreError
+from ...jpeg.limits import check_pixels
+from ...methods import all_methods
+from ...sources.store import Store
+from ..layers import geometry_of, place, plane_geometry_of, selected_region
+from ..origins import Snapshot, find_source
+from ..samples import layer_of
+from .panel import NONE, Panel, group, text, tip
+
+_SIDE, _GAP, _ACROSS = 192, 6, 3
+_COLUMNS = {
+    "seconds": ("Time, s", ".2f"),
+    "share_in_bins": ("In bins", ".2%"),
+    "blockiness": ("Blocky", ".2f"),
+    "psnr": ("PSNR", ".2f"),
+    "ssim": ("SSIM", ".3f"),
+}
+
+
+def sheet_of(images: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """The images in a grid, and each one's corner."""
+    height, width = images[0].shape[:2]
+    corners = np.array([divmod(k, _ACROSS) for k in range(len(images))]) * (
+        height + _GAP,
+        width + _GAP,
+    )
+    sheet = np.zeros(
+        (*(corners.max(axis=0) + np.array([height, width])), *images[0].shape[2:]), np.float32
+    )
+    for image, (top, left) in zip(images, corners, strict=True):
+        sheet[top : top + height, left : left + width] = image
+    return sheet, corners
+
+
+class CompareWidget(Panel):
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        self.layer = self.layer_picker(
+            "Layer", "A JPEG; or a lossless image, to simulate one from."
+        )
+        self.reference = self.layer_picker(
+            "Reference", "The original, for PSNR and SSIM.", optional=True
+        )
+        self.quality = SpinBox(
+            value=30, min=1, max=100, label="Quality", tooltip="Of the simulated JPEG."
+        )
+        self.simulate = self.button(
+            "Simulate a JPEG", "Compress the layer, and keep it as the reference.", self._simulate
+        )
+        self.methods = {
+            name: CheckBox(
+                text=name, value=name in ("learned", "tv", "nonlocal"), tooltip=tip(method.summary)
+            )
+            for name, method in all_methods().items()
+        }
+        boxes = list(self.methods.values())
+        self.run = self.button(
+            "Compare", "Run the ticked methods with their defaults.", self._compare
+        )
+        self.table = Table()
+        self.table.read_only = True
+        self.lay_out(
+            text("Runs methods on the selected rectangle, or else on the image's centre."),
+            group(self.layer, self.reference),
+            group(self.quality, self.simulate, layout="horizontal"),
+            *(
+                group(*boxes[k : k + 4], layout="horizontal", labels=False)
+                for k in range(0, len(boxes), 4)
+            ),
+            group(self.run, self.cancel, layout="horizontal", labels=False),
+            self.table,
+        )
+        self.table.visible = False
+
+    def _simulate(self) -> None:
+        snapshot, original, quality = (
+            self.snapshot(self.layer),
+            self.layer.value,
+            self.quality.value,
+        )
+
+        def compress() -> Store:
+            check_pixels(*snapshot.data.shape[:2])
+            return Store(f"{snapshot.name} Q{quality}.jpg", data=encode(snapshot.data, quality))
+
+        def done(store: Store) -> str:
+            pixels, settings, _ = layer_of(store)
+            added = self.viewer.add_image(pixels, **settings, **geometry_of(original))
+            self.layer.value, self.reference.value = added, original
+            return "Simulated. Now press Compare."
+
+        self.start(call(compress, "Compressing"), done, original)
+
+    def _compare(self) -> None:
+        snapshot, layer = self.snapshot(self.layer), self.layer.value
+        if layer.ndim > 2:
+            raise JpegRestoreError("compare works on one image. Open a single frame of the stack.")
+        reference = None if self.reference.value is NONE else Snapshot.of(self.reference.value).data
+        names = [name for name, box in self.methods.items() if box.value]
+        row, column = (length // 2 for length in snapshot.data.shape[:2])
+        region = selected_region(self.viewer, layer) or Window(row, column, row, column).grown(
+            _SIDE // 2
+        )
+
+        def work() -> Work[list[Comparison]]:
+            source = yield from call(lambda: find_source(snapshot).opened, "Reading")
+            return (yield from comparison(source, names, region, reference, "auto"))
+
+        self.start(work(), lambda rows: self._show(layer, snapshot, rows), layer)
+
+    def _show(self, layer: Any, snapshot: Snapshot, rows: list[Comparison]) -> str:
+        sheet, corners = sheet_of([row.image for row in rows])
+        beside = plane_geometry_of(layer, (0, snapshot.data.shape[1] + 4 * _GAP))
+        look = {
+            name: getattr(layer, name) for name in ("rgb", "colormap", "contrast_limits", "gamma")
+        }
+        shown = place(
+            self.viewer,
+            layer,
+            ("sheet",),
+            "image",
+            sheet,
+            name=f"{layer.name} compared",
+            **look,
+            **beside,
+        )
+        names = {"string": [row.method for row in rows], "color": "yellow", "anchor": "upper_left"}
+        place(
+            self.viewer,
+            layer,
+            ("names",),
+            "points",
+            corners + 2,
+            name="method names",
+            size=0,
+            text=names,
+            **beside,
+        )
+        low, high = shown.extent.world
+        self.viewer.fit_to_view()
+        whole = np.ptp(self.viewer.layers.extent.world[:, -2:], axis=0)
+        self.viewer.camera.center = tuple((low + high) / 2)
+        self.viewer.camera.zoom *= float(np.min(whole / (high - low)))
+        columns = {
+            key: spec for key, spec in _COLUMNS.items() if getattr(rows[-1], key) is not None
+        }
+        self.table.value = {
+            "data": [
+                [
+                    "" if (v := getattr(row, key)) is None else format(v, style)
+                    for key, (_, style) in columns.items()
+                ]
+                for row in rows
+            ],
+            "index": [row.method for row in rows],
+            "columns": [title for title, _ in columns.values()],
+        }
+        self.table.native.resizeColumnsToContents()
+        self.table.visible = True
+        return "Blockiness is about 1 where no block grid shows."

@@ -1,0 +1,36 @@
+"""A control for each kind of option."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from magicgui.widgets import CheckBox, ComboBox, FileEdit, FloatSpinBox, LineEdit, SpinBox, Widget
+
+from ...methods.options import Option
+from .panel import tip
+
+
+def control_for(name: str, option: Option) -> Widget:
+    label = name.replace("_", " ").capitalize()
+    common = {"name": name, "label": label, "tooltip": tip(option.help)}
+    if option.is_flag:
+        return CheckBox(value=option.default, **common)
+    if option.path:
+        return FileEdit(mode="r", filter="*.npz", **common)
+    if not option.range:
+        return ComboBox(value=option.default, choices=option.choices, **common)
+    if option.choices:  # a number or a word
+        common["tooltip"] = tip(f"{option.help} Type {option.valid}.")
+        return LineEdit(value=str(option.default), **common)
+    low, high = option.range
+    if option.is_whole:
+        return SpinBox(value=option.default, min=low, max=high, **common)
+    step = 10.0 ** math.floor(math.log10(high - low) - 1)
+    return FloatSpinBox(value=option.default, min=low, max=high, step=min(step, 0.05), **common)
+
+
+def value_of(control: Widget, option: Option) -> Any:
+    if option.path:
+        return control.line_edit.value
+    return option.parse(control.value) if isinstance(control, LineEdit) else control.value
