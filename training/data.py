@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import synthetic
 from PIL import Image
+from scipy.ndimage import gaussian_filter
 
 HELD_OUT_EVERY = 12
 SHARES = {
@@ -88,6 +89,9 @@ def draw_patch(
         patch = patch * rng.uniform(0.7, 1.35) + rng.normal(0, 10) * (kind != "micro")
     if kind == "photo" and rng.random() < 0.3:  # film and sensor grain
         patch = patch + rng.normal(0, rng.uniform(0.5, 4), (side, side, rng.choice([1, 3])))
+    if colour and rng.random() < 0.4:  # most cameras and scanners give colour less detail
+        luma = (patch @ RGB_TO_YCC[0])[..., None]
+        patch = luma + gaussian_filter(patch - luma, (*[rng.uniform(0.6, 1.6)] * 2, 0))
     return np.clip(np.rint(patch), 0, 255).astype(np.float32)
 
 

@@ -53,7 +53,8 @@ def main() -> None:
     chroma = ChromaNetwork()
     chroma.load_state_dict(torch.load(runs / "chroma.pt")["network"])
     planes = {
-        key: torch.zeros(1, count, 64, 64) for key, count in (("chroma", 2), ("luma", 1), ("edges", 1))
+        key: torch.zeros(1, count, 64, 64)
+        for key, count in (("chroma", 2), ("luma", 1), ("edges", 1))
     }
     export(chroma, planes | {"table": table, "sampling": torch.zeros(1, 2, 1, 1)}, "chroma")
 

@@ -25,12 +25,18 @@ def main() -> None:
     planes = [np.asarray(Image.open(file).convert("L"), np.float32) for file in files]
     rng = np.random.default_rng(0)
     patches = np.concatenate(
-        [gather(p, rng.integers(np.array(p.shape) - 7, size=(500, 2), dtype=np.int32), 8) for p in planes]
+        [
+            gather(p, rng.integers(np.array(p.shape) - 7, size=(500, 2), dtype=np.int32), 8)
+            for p in planes
+        ]
     )
     filters = finish(patch_frame.learn_filters(patches, threshold=20, rounds=150))
     np.save(patch_frame.SHIPPED, filters)
     crops = [np.ascontiguousarray(plane[None, 64:192, 64:192]) for plane in planes]
-    for name, make in ("dtcwt", DualTree), ("learned", lambda c: patch_frame.PatchFrame(c, filters)):
+    for name, make in (
+        ("dtcwt", DualTree),
+        ("learned", lambda c: patch_frame.PatchFrame(c, filters)),
+    ):
         norm = sum(make(crop).l1_norm(crop) for crop in crops)
         print(f"tau for {name}: {sum(crop.size for crop in crops) / norm:.3g}")
     with dictionary.SHIPPED.open("wb") as file:

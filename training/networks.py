@@ -202,7 +202,8 @@ class ChromaNetwork(nn.Module):
         )
         slopes = self.slopes(features).split(1, 1)
         local_model = [
-            0.1 * (slopes[k] * luma_detail + slopes[2 + k] * luma_fine) + 0.3 * slopes[4 + k] * detail
+            0.1 * (slopes[k] * luma_detail + slopes[2 + k] * luma_fine)
+            + 0.3 * slopes[4 + k] * detail
             for k, detail in enumerate(details)
         ]
         change = self.offset(features) * unit + torch.cat(local_model, 1)

@@ -11,7 +11,7 @@ from networks import ChromaNetwork, LumaNetwork, block_dct, block_idct
 from torch import Tensor
 from torch.nn import functional
 
-SAMPLINGS = {(2, 2): 0.62, (1, 1): 0.2, (1, 2): 0.1, (2, 1): 0.04, (1, 4): 0.02, (2, 4): 0.02}
+SAMPLINGS = {(2, 2): 0.58, (1, 1): 0.18, (1, 2): 0.16, (2, 1): 0.04, (1, 4): 0.02, (2, 4): 0.02}
 _YCC_TO_RGB = torch.tensor(np.linalg.inv(RGB_TO_YCC)).reshape(3, 3, 1, 1)
 
 

@@ -65,7 +65,8 @@ def _figures(before: np.ndarray, after: np.ndarray, result: Result, css: str, wh
         picture(pixels, top, look.metadata.orientation).save(stream, "PNG")
         source = "data:image/png;base64," + base64.b64encode(stream.getvalue()).decode()
         figures.append(
-            f'<figure><img alt="{caption}" src="{source}"><figcaption>{caption}</figcaption></figure>'
+            f'<figure><img alt="{caption}" src="{source}">'
+            f"<figcaption>{caption}</figcaption></figure>"
         )
     return f'<div class="row {css}">{"".join(figures)}</div>'
 
@@ -102,7 +103,7 @@ def report(
         verdict = f"This is {opened.kind}, which has no bins to verify the result against."
     else:
         verdict, facts = str(verify(result.image, opened)), inspect(opened).facts()
-        verdict += " Consistent means that the file does not rule the image out, not that it is the original."
+        verdict += " Consistent means not ruled out by the file; it does not mean original."
     notes = [record["consistency"]["note"], *record["warnings"]]
     if record["source"]["coefficients_estimated"]:
         notes.append("The coefficients were estimated from pixels, not read from a JPEG file.")

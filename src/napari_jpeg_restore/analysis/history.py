@@ -30,7 +30,10 @@ class History:
             signs.append(f"a second block grid seems to start at row {down}, column {across}")
         if not signs:
             return "No sign of earlier compression was found. That does not rule one out."
-        return f"There are signs of an earlier compression: {'; '.join(signs)}. This is an indication, not proof."
+        return (
+            f"There are signs of an earlier compression: {'; '.join(signs)}. "
+            "This is an indication, not proof."
+        )
 
 
 def gap_evidence(levels: np.ndarray, table: np.ndarray) -> tuple[float, int]:

@@ -140,7 +140,7 @@ def verify_pixels(image: np.ndarray, jpeg: JpegImage) -> Verification:
             outside += int(beyond.sum())
             ruled_out[corner.scaled(*factors).slices] |= repeat(failed, *factors)
     rows, columns = (-(-length // 8) for length in whole[2:])
-    block_map = ruled_out.reshape(-1, down, ruled_out.shape[1] // across, across).any(axis=(1, 3))
+    block_map = ruled_out.reshape(-1, down, ruled_out.shape[1] // across, across).max(axis=(1, 3))
     total = sum(component.coefficients.size for component in jpeg.components)
     return Verification(
         not ruled_out.any(), 1 - outside / total, block_map[:rows, :columns], jpeg.offset

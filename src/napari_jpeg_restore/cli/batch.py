@@ -85,7 +85,8 @@ def _parser(method: Method) -> argparse.ArgumentParser:
             {"action": argparse.BooleanOptionalAction} if option.is_flag else {"type": option.parse}
         )
         accepted = "" if option.is_flag else f" Takes {option.valid}."
-        words = f"{option.help}{accepted} Default: {option.default if option.default != '' else 'none'}."
+        default = f" Default: {option.default}." if option.default != "" else ""
+        words = option.help + accepted + default
         add(
             f"--{name.replace('_', '-')}",
             default=argparse.SUPPRESS,

@@ -24,7 +24,8 @@ class Cache(Generic[T]):
     def slot(self, key: Hashable) -> tuple[threading.Lock, list[T]]:
         """A list that holds the value once it is made, and the lock to make it under."""
         with self._lock:
-            slot = self._slots[key] = self._slots.pop(key, None) or (threading.Lock(), [])
+            slot = self._slots.setdefault(key, (threading.Lock(), []))
+            self._slots.move_to_end(key)
             while len(self._slots) > self.size:
                 self._slots.popitem(last=False)
         return slot

@@ -34,7 +34,7 @@ def match(guides: Array, rows: Array, columns: Array, radius: int, count: int) -
     xp = namespace(guides)
     _, height, width = guides.shape
     padded = xp.pad(guides, ((0, 0), (radius, radius), (radius, radius)), constant_values=1e6)
-    shifts = xp.arange(-radius, radius + 1)
+    shifts, within = xp.arange(-radius, radius + 1), xp.arange(8)
     best = xp.full((len(rows), len(columns), count), 1e11, np.float32)
     best[..., 0] = -1
     moves = xp.zeros((*best.shape, 2), np.int32)
@@ -42,8 +42,8 @@ def match(guides: Array, rows: Array, columns: Array, radius: int, count: int) -
         band = padded[:, radius + down : radius + down + height]
         shifted = xp.stack([band[..., left : left + width] for left in range(2 * radius + 1)])
         squares = ((shifted - guides) ** 2).sum(axis=1)
-        squares = sum(squares[:, rows + k] for k in range(8))
-        distances = sum(squares[:, :, columns + k] for k in range(8)).transpose(1, 2, 0)
+        squares = squares[:, rows[:, None] + within].sum(axis=2)
+        distances = squares[:, :, columns[:, None] + within].sum(axis=3).transpose(1, 2, 0)
         if down == 0:
             distances[..., radius] = np.inf
         offered = xp.zeros((*distances.shape, 2), np.int32)

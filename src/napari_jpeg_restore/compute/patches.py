@@ -33,14 +33,16 @@ def scatter(sums: Array, patches: Array, corners: Array, side: int) -> None:
 
 
 @kernel
-def shrink_terms(terms: Array, dual: Array, thresholds: Array) -> None:
+def shrink_terms(terms: Array, dual: Array, thresholds: Array, relief: float) -> None:
     """ADMM's two updates on (channels, patches, 64) terms, shrinking the channels jointly.
 
-    ``a = shrink(terms - d)`` and ``d = a - (terms - d)``. ``terms`` becomes ``a + d``.
+    ``a = shrink(terms - d)`` and ``d = a - (terms - d)``. ``terms`` becomes ``a + d``. With
+    ``relief``, thresholds fall as terms grow, as in reweighted l1; 0 gives the plain l1 norm.
     """
     xp = namespace(terms)
     wanted = terms - dual
     size = xp.sqrt((wanted * wanted).sum(axis=0) + 1e-20)
+    thresholds = thresholds**2 / (thresholds + relief * size + 1e-20)
     dual[...] = -wanted * xp.minimum(thresholds / size, 1)
     terms[...] = wanted + 2 * dual
 

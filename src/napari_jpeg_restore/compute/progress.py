@@ -1,4 +1,4 @@
-"""Long work is a generator: it yields `Progress`, returns its result, and is cancelled by closing."""
+"""Long work is a generator: it yields `Progress`, returns its result, and closing cancels it."""
 
 from __future__ import annotations
 

@@ -77,11 +77,11 @@ class Bins:
         return self.xp.stack([self.enlarged(k, smooth, clip) for k in range(len(self.levels))])
 
     def start(self) -> Array:
-        """The smoothly enlarged decode, moved back onto the bin centres."""
+        """The smoothly enlarged decode, moved back into the middle half of each bin."""
         planes = self.decode()
         for channel, factors in enumerate(self.factors):
             if factors != (1, 1):
-                self.project_channel(planes[channel], channel, 0)
+                self.project_channel(planes[channel], channel, 0.5)
         return planes
 
     def project_channel(self, plane: Array, channel: int, width: float = 1) -> None:

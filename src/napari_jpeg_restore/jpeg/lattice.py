@@ -52,12 +52,10 @@ def _log_ratios(noise: float) -> np.ndarray:
 
 def lattice_evidence(coefficients: np.ndarray) -> np.ndarray:
     """(64 frequencies, steps 1 to 255): evidence in nats that the terms sit on that lattice."""
-    sizes = np.minimum(
-        np.abs(coefficients.reshape(-1, 64)) * _RESOLUTION, _LARGEST * _RESOLUTION - 1
-    )
-    counts = [
-        np.bincount(column, minlength=_LARGEST * _RESOLUTION) for column in sizes.T.astype(int)
-    ]
+    sizes = np.minimum(np.abs(coefficients.reshape(-1, 64)), _LARGEST - 0.5).round(3)
+    # Drawings repeat values exactly, which would count one coincidence many times.
+    cells = ((np.unique(column) * _RESOLUTION).astype(int) for column in sizes.T)
+    counts = [np.bincount(column, minlength=_LARGEST * _RESOLUTION) for column in cells]
     histograms = np.array(counts, np.float32)
     by_noise = np.array([histograms @ _log_ratios(noise) for noise in _NOISES.tolist()])
     by_noise[0, :, 0] = 0  # a step of 1 leaves no trace
@@ -68,8 +66,7 @@ def estimate_table(
     coefficients: np.ndarray, chroma: bool = False
 ) -> tuple[np.ndarray, float] | None:
     """The table that quantized these blocks, and the evidence for it; ``None`` if there is none."""
-    # Repeated blocks, as in drawings, would count one coincidence many times.
-    blocks = np.unique(np.round(coefficients.reshape(-1, 64), 1), axis=0)
+    blocks = np.unique(coefficients.reshape(-1, 64).round(3), axis=0)
     evidence, every = lattice_evidence(blocks), np.arange(64)
     candidates = standard_tables(chroma).reshape(100, 64)
     if chroma:

@@ -33,6 +33,7 @@ def settle(
         np.array(bins.factors),
         real_blocks,
         np.empty(mcu[0] * mcu[1], np.float32),
+        np.zeros(len(planes) * mcu[0] * mcu[1] // 64),
     )
     mixing = jpeg.colour.mixing
     clip_moves = np.ascontiguousarray(np.linalg.inv(mixing).T)

@@ -26,7 +26,7 @@ def _damage(header: Header, arrays: list[np.ndarray], complaints: list[str]) -> 
             return [f"the image data is damaged, and parts may be wrong ({complaints[0]})."]
         return [] if header.ended else ["it is truncated at its end marker; 0% of it is missing."]
     missing = []
-    filled = np.flatnonzero(arrays[0].any(axis=(2, 3)).any(axis=1))
+    filled = np.flatnonzero(arrays[0].any(axis=(1, 2, 3)))
     empty = 1 - (filled[-1] + 1 if filled.size else 0) / len(arrays[0])
     if cut and empty:
         missing.append(f"about {max(empty, 0.01):.0%} of the rows are missing")

@@ -39,15 +39,13 @@ def filter_pass(
 
 
 def bm3d(plane: Array, sigma: float, guide: Array | None = None) -> Steps[Array]:
-    """Two-stage BM3D (Dabov, Foi, Katkovnik and Egiazarian 2007) for white noise of ``sigma``."""
+    """Two-stage BM3D (Dabov, Foi, Katkovnik and Egiazarian 2007) for white noise of ``sigma``.
+
+    Both stages use the DCT. A tenth more variance in the second did best on the training images.
+    """
     xp, extra = namespace(plane), [] if guide is None else [guide]
-    threshold, variance = (
-        xp.full((8, 8), v, np.float32) for v in (2.7 * sigma, TUNE["v"] * sigma**2)
-    )
+    threshold, variance = (xp.full((8, 8), v, np.float32) for v in (2.7 * sigma, 1.1 * sigma**2))
     first = filter_pass(plane, [plane, *extra], Rule.HARD, threshold, 16, radius=19)
     basic = yield from substeps(first, 0, 2)
     second = filter_pass(plane, [basic, *extra], Rule.WIENER, variance, 32, radius=19)
     return (yield from substeps(second, 1, 2))
-
-
-TUNE = dict(v=1.0)

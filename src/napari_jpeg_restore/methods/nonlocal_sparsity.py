@@ -1,8 +1,8 @@
 """Nonlocal multi-dimension sparsity (Mu, Xiong, Fan and Gao 2016).
 
 Groups similar 8x8 patches, shrinks them in a DCT by Haar domain with a threshold for each band
-and level, averages them back, and projects onto the bins. The default adds Wiener passes, which
-use the last estimate to match and to set each term's gain.
+and level, averages them back, and projects onto the bins. The default thresholds hard instead,
+then alternates Wiener passes with projections onto narrowed bins.
 """
 
 from __future__ import annotations
@@ -21,17 +21,20 @@ from .declaration import Method, Plan, Solved
 from .options import option
 from .planewise import solve_planewise
 
-STEP_AT_QUALITY_25 = 31.5
-T = dict(
-    d=0.35, p=1.0, a=0.0, w1=0.7, v=0.2, vp=0.5, va=0.0, w=0.6, fb=0.0, n1=16, n2=32, v2=1.0, hard=0
-)
+_STEP_BELOW_QUALITY_25 = 31.5
+_DELTA = 0.35  # the paper omits its value
+# Fitted to the training images. Noise is a share of the uniform variance, and flatter than the
+# table, because coarse frequencies are mostly zero already.
+_HARD_SHARE, _WIENER_SHARE, _TABLE_POWER = 5.0, 0.25, 0.5
+_INNER_WIDTH, _FINAL_WIDTH = 0.4, 0.75
 
 
 @dataclass(frozen=True)
 class Options:
     algorithm: str = option(
         "refined",
-        "paper: the published single pass. refined: adds Wiener passes and a narrower bin.",
+        "paper: the published single pass. "
+        "refined: hard thresholds, then Wiener passes in narrower bins.",
         choices=("refined", "paper"),
     )
     smoothing: float = option(
@@ -45,8 +48,8 @@ class Options:
 
 def _paper(options: Options, bins: Bins, guide: Array | None) -> Steps[Array]:
     decoded, table = bins.samples(0), bins.tables[0]
-    count = 16 if bins.step > STEP_AT_QUALITY_25 * 1.01 else 32
-    noise = options.smoothing * T["d"] * 2 * 2**0.5 * table**2 / 12  # equations (10) and (11)
+    count = 16 if bins.step > _STEP_BELOW_QUALITY_25 else 32
+    noise = options.smoothing * _DELTA * 2 * 2**0.5 * table**2 / 12  # equations (10) and (11)
     guides = [decoded] if guide is None else [decoded, guide]
     return (
         yield from filter_pass(decoded, guides, Rule.BAND_ADAPTIVE, noise, count, options.stride)
@@ -55,28 +58,17 @@ def _paper(options: Options, bins: Bins, guide: Array | None) -> Steps[Array]:
 
 def refined(options: Options, bins: Bins, guide: Array | None) -> Steps[Array]:
     decoded, step, total = bins.samples(0), bins.step, options.passes + 1
-    shape = bins.tables[0] / step
-    extra = [] if guide is None else [guide]
-    unit = options.smoothing * step**2 / 12
-    noise = unit * 2.83 * T["d"] * (step / 30) ** T["a"] * shape ** (2 * T["p"])
-    first = filter_pass(
-        decoded,
-        [decoded, *extra],
-        Rule.HARD if T["hard"] else Rule.BAND_ADAPTIVE,
-        noise**0.5 if T["hard"] else noise,
-        T["n1"],
-        options.stride,
-    )
-    estimate = yield from substeps(first, 0, total)
+    guides = [] if guide is None else [guide]
+    variance = options.smoothing * step**2 / 12 * (bins.tables[0] / step) ** (2 * _TABLE_POWER)
+    threshold, wiener_noise = (_HARD_SHARE * variance) ** 0.5, _WIENER_SHARE * (30 / step) ** 0.3
+    hard = filter_pass(decoded, [decoded, *guides], Rule.HARD, threshold, 16, options.stride)
+    estimate = yield from substeps(hard, 0, total)
     for done in range(1, total):
-        noise = (
-            unit * T["v"] * (step / 30) ** T["va"] * shape ** (2 * T["vp"]) * T["v2"] ** (done - 1)
-        )
-        bins.project_channel(estimate, 0, T["w1"])
-        noisy = decoded + T["fb"] * (estimate - decoded)
-        wiener = filter_pass(noisy, [estimate, *extra], Rule.WIENER, noise, T["n2"], options.stride)
+        bins.project_channel(estimate, 0, _INNER_WIDTH)
+        noise = wiener_noise * variance
+        wiener = filter_pass(estimate, [estimate, *guides], Rule.WIENER, noise, 32, options.stride)
         estimate = yield from substeps(wiener, done, total)
-    bins.project_channel(estimate, 0, T["w"])
+    bins.project_channel(estimate, 0, _FINAL_WIDTH)
     return estimate
 
 

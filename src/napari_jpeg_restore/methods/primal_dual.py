@@ -6,13 +6,14 @@ import numpy as np
 
 from ..compute import variation
 from ..compute.progress import Steps
-from ..jpeg.bins import Bins, tables_of
+from ..jpeg.bins import Bins, luma_step
 from ..jpeg.image import JpegImage
-from ..jpeg.tables import typical_step
 from .declaration import Solved
+from .encoders import caution
 from .options import option
 
-TUNE = dict(c=0.05, p=1.0, w=0.7, n=8, zs=1.0)
+# Fitted to the training images: over a whole run, primal steps should add up to this.
+_TRAVEL, _TRAVEL_POWER = 0.4, 0.85
 
 
 def zoom_option() -> int:
@@ -21,9 +22,19 @@ def zoom_option() -> int:
     )
 
 
-def scaled_step(jpeg: JpegImage) -> float:
-    """A primal step that grows with the bins, so that a fixed count suits every quality."""
-    return TUNE["c"] * typical_step(tables_of(jpeg)[0]) ** TUNE["p"]
+def travel(jpeg: JpegImage) -> float:
+    """It grows with the bins, so that a fixed number of steps suits every quality."""
+    return caution(jpeg) * _TRAVEL * luma_step(jpeg) ** _TRAVEL_POWER
+
+
+def bin_width_option() -> float | str:
+    return option(
+        "auto",
+        "The central share of each bin that the result may use; less stays nearer the decode.",
+        range=(0.0, 1.0),
+        choices=("auto",),
+        expert=True,
+    )
 
 
 class Solver:
@@ -40,7 +51,6 @@ class Solver:
         self.leading = self.image.copy()
         self.dual = xp.zeros((2, *bins.shape), np.float32)
         if ratio:
-            # Starting from the smoothed gradient spares the many steps that would build it up.
             slope = xp.zeros_like(self.dual)
             self.slopes = (slope, slope.copy(), xp.zeros((3, *bins.shape), np.float32))
 

@@ -11,38 +11,36 @@ from dataclasses import dataclass
 from ..compute.device import Device
 from ..jpeg.image import JpegImage
 from .declaration import Method, Plan
-from .options import option
-from .primal_dual import TUNE, Solver, scaled_step, zoom_option
+from .encoders import caution
+from .options import chosen, option
+from .primal_dual import Solver, bin_width_option, travel, zoom_option
+
+_BIN_WIDTH = 0.45
+_STEPS_PER_TRAVEL = 24  # smaller steps than tv's, since the slopes need time to build up
 
 
 @dataclass(frozen=True)
 class Options:
     zoom: int = zoom_option()
-    steps: int = option(24, "Number of steps; more is smoother.", range=(1, 100_000), expert=True)
+    steps: int = option(40, "Number of steps; more is smoother.", range=(1, 100_000), expert=True)
     ratio: float = option(
-        1.0,
+        0.5,
         "Weight of curvature against slope; a large one behaves like total variation.",
         range=(0.1, 10.0),
         expert=True,
     )
-    bin_width: float = option(
-        0.6,
-        "The central share of each bin that the result may use; less stays nearer the decode.",
-        range=(0.0, 1.0),
-        expert=True,
-    )
+    bin_width: float | str = bin_width_option()
 
 
 def plan(jpeg: JpegImage, options: Options, device: Device) -> Plan:
-    tau, steps = scaled_step(jpeg) * TUNE["zs"], options.steps * options.zoom
+    tau, steps = travel(jpeg) / _STEPS_PER_TRAVEL, options.steps * options.zoom
+    width = chosen(options.bin_width, _BIN_WIDTH * caution(jpeg))
     return Plan(
-        lambda bins: Solver(bins, tau, options.bin_width, options.ratio).run(
-            steps, f"ran {steps} steps"
-        ),
+        lambda bins: Solver(bins, tau, width, options.ratio).run(steps, f"ran {steps} steps"),
         halo=32 if options.steps <= 64 else 64,
         tile=512 // options.zoom,
         zoom=options.zoom,
-        details={"tau": tau},
+        details={"tau": tau, "bin_width": width},
     )
 
 

@@ -16,12 +16,14 @@ from ..compute.progress import Steps
 from ..jpeg.bins import Bins, sample_of
 from ..jpeg.image import JpegImage
 from .declaration import Method, Plan, Solved
+from .encoders import caution
 from .options import chosen, option
-from .primal_dual import TUNE, Solver, scaled_step, zoom_option
+from .primal_dual import Solver, bin_width_option, travel, zoom_option
 
 PAPER_STEP = 8**-0.5
 NORMALISED_GAP = 10**-2.5
 RELATIVE_GAP = 1 / 3
+_STEPS, _BIN_WIDTH = 8, 0.5
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Options:
     stop: str = option(
         "auto",
         "auto: a few steps sized to the file's tables. relative-gap: the paper's rule, until the "
-        "duality gap falls to a third. normalised-gap: to the true minimum, which is slow and flat.",
+        "duality gap falls to a third. normalised-gap: to the true minimum; slow, and flat.",
         choices=("auto", "relative-gap", "normalised-gap"),
     )
     zoom: int = zoom_option()
@@ -40,13 +42,7 @@ class Options:
         choices=("auto",),
         expert=True,
     )
-    bin_width: float | str = option(
-        "auto",
-        "The central share of each bin that the result may use; less stays nearer the decode.",
-        range=(0.0, 1.0),
-        choices=("auto",),
-        expert=True,
-    )
+    bin_width: float | str = bin_width_option()
 
 
 def duality_gap(solver: Solver) -> float:
@@ -83,9 +79,9 @@ def run_to_gap(solver: Solver, target: float, most: int, every: int) -> Steps[in
 
 def plan(jpeg: JpegImage, options: Options, device: Device) -> Steps[Plan]:
     is_paper = options.stop != "auto"
-    tau = PAPER_STEP if is_paper else scaled_step(jpeg)
-    width = chosen(options.bin_width, 1.0 if is_paper else TUNE["w"])
-    steps = chosen(options.steps, 20_000 if is_paper else TUNE["n"] * options.zoom)
+    tau = PAPER_STEP if is_paper else travel(jpeg) / _STEPS
+    width = chosen(options.bin_width, 1.0 if is_paper else _BIN_WIDTH * caution(jpeg))
+    steps = chosen(options.steps, 20_000 if is_paper else _STEPS * options.zoom)
     stopped = f"reached the limit of {steps} steps" if is_paper else f"ran {steps} steps"
     if options.stop == "relative-gap":
         # One count for every tile, or they would differ where they meet.
@@ -105,7 +101,7 @@ def plan(jpeg: JpegImage, options: Options, device: Device) -> Steps[Plan]:
 
     return Plan(
         solve,
-        halo=16 if steps <= 16 * options.zoom else 64,
+        halo=32 if steps <= 64 * options.zoom else 64,
         tile=512 // options.zoom if not is_paper else 768 // options.zoom,
         zoom=options.zoom,
         details={"tau": tau, "bin_width": width},

@@ -31,8 +31,8 @@ def reduced(pixels: np.ndarray) -> np.ndarray:
     """The mean of each cell, in the same type."""
     padding = [(0, -length % REDUCTION) for length in pixels.shape[:2]]
     padded = np.pad(pixels, padding + [(0, 0)] * (pixels.ndim - 2), mode="edge")
-    rows = sum(padded[k::REDUCTION].astype(np.float32) for k in range(REDUCTION))
-    means = sum(rows[:, k::REDUCTION] for k in range(REDUCTION)) / REDUCTION**2  # type: ignore[index]
+    rows = padded.reshape(-1, REDUCTION, *padded.shape[1:]).sum(axis=1, dtype=np.float32)
+    means = np.sum([rows[:, k::REDUCTION] for k in range(REDUCTION)], axis=0) / REDUCTION**2
     return np.asarray(means if pixels.dtype.kind == "f" else np.rint(means), pixels.dtype)
 
 

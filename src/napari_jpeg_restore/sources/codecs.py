@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -105,7 +105,7 @@ def hevc(rate: float, sample: np.ndarray) -> Codec:
     def encode(plane: np.ndarray, quality: int) -> bytes:
         stream = io.BytesIO()
         picture = heif.from_bytes("L", plane.shape[::-1], _as_bytes(plane).tobytes())
-        picture.save(stream, quality=quality, enc_params={"preset": "ultrafast"})
+        picture.save(stream, quality=quality, enc_params={"preset": "medium"})
         return stream.getvalue()
 
     low, high = 0, 100
@@ -117,4 +117,5 @@ def hevc(rate: float, sample: np.ndarray) -> Codec:
     def roundtrip(plane: np.ndarray) -> np.ndarray:
         return np.asarray(heif.open_heif(io.BytesIO(encode(plane, high))), np.float32)
 
-    return _table_one(roundtrip, rate, 50, "HEVC")
+    # Its decisions flip on tiny changes, so further iterations add more noise than they remove.
+    return replace(_table_one(roundtrip, rate, 50, "HEVC"), iterations=2)

@@ -99,7 +99,7 @@ def _bypasses_quantization(data: bytes) -> bool:
         return position
 
     position = skip(0, "ee7eee2")
-    position = skip(position + 1, "eee4" if bits[position] == "1" else "ee4")
+    position = skip(position + 1, "eee3" if bits[position] == "1" else "ee3")
     return bits[position] == "1"
 
 

@@ -182,7 +182,7 @@ def _unexplained(jpeg: JpegImage, pixels: np.ndarray) -> np.ndarray:
 def _recover(pixels: np.ndarray, origin: Origin, metadata: Metadata) -> JpegImage:
     colour = Colour("grey" if pixels.ndim == 2 else "YCbCr")
     planes = colour.to_planes(pixels)
-    clipped = ((pixels <= 0) | (pixels >= 255)).reshape(*pixels.shape[:2], -1).any(axis=2)
+    clipped = ((pixels <= 0) | (pixels >= 255)).reshape(*pixels.shape[:2], -1).max(axis=2)
     corner, table = _find_luma(planes[0], clipped)
     factors, smooth, tables = (1, 1), True, [table]
     if colour.has_chroma:
@@ -193,7 +193,8 @@ def _recover(pixels: np.ndarray, origin: Origin, metadata: Metadata) -> JpegImag
         for channel, steps in enumerate(tables)
     )
     offset = (-corner[0] % (8 * factors[0]), -corner[1] % (8 * factors[1]))
-    jpeg = JpegImage(components, *clipped.shape, colour, "estimated", origin, metadata, offset)
+    height, width = clipped.shape
+    jpeg = JpegImage(components, height, width, colour, "estimated", origin, metadata, offset)
     jpeg = _fit_levels(jpeg, pixels, smooth)
     # Huffman coding spends about 5.5 bits on each level that is not zero, and 4 on each block.
     bits = sum(

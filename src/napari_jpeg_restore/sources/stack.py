@@ -92,5 +92,5 @@ def open_lone(store: Store) -> Series:
     if not _peek(store):
         parse(store.read())  # raises, and says why
     stack = open_stack([store])
-    frame = replace(stack.levels[0][0], label="")  # type: ignore[call-arg]
+    frame = replace(stack.levels[0][0], label="")  # type: ignore[arg-type]
     return replace(stack, levels=((frame,),), leading=(), geometry=Geometry())

@@ -22,7 +22,7 @@ def role_of(layer: Any) -> Any:
 def geometry_of(
     layer: Any, corner: tuple[float, float] = (0, 0), pixel: float = 1
 ) -> dict[str, Any]:
-    """For an array that starts at the layer's pixel ``corner``, with pixels ``pixel`` times as big."""
+    """For an array that starts at the layer's ``corner``, with pixels ``pixel`` times as big."""
     from napari.utils.transforms import CompositeAffine
 
     own = {name: getattr(layer, name) for name in ("scale", "translate", "rotate", "shear")}
@@ -48,6 +48,17 @@ def plane_geometry_of(layer: Any, corner: tuple[float, float] = (0, 0)) -> dict[
     return {"affine": affine, "units": layer.units[-2:], "axis_labels": layer.axis_labels[-2:]}
 
 
+def _borrow_thumbnail(layer: Any, thumbnail: np.ndarray) -> None:
+    """napari takes float colour to end at 1 in thumbnails, which would make ours white."""
+
+    def replace(event: Any) -> None:
+        with event.source.events.thumbnail.blocker():
+            event.source.thumbnail = thumbnail
+
+    layer.events.thumbnail.connect(replace)
+    layer.thumbnail = thumbnail
+
+
 def place(viewer: Any, source: Any, role: Hashable, kind: str, data: Any, **settings: Any) -> Any:
     """Add the layer that plays ``role`` for a source layer, or update the one that does."""
     key = (source.unique_id, role)
@@ -59,6 +70,8 @@ def place(viewer: Any, source: Any, role: Hashable, kind: str, data: Any, **sett
         from napari.layers import Layer
 
         layer = Layer.create(data, settings, kind)
+        if settings.get("rgb"):
+            _borrow_thumbnail(layer, source.thumbnail)
         _ours[layer] = key  # before it is added, so that the widgets' choices leave it out
         return viewer.add_layer(layer)
     layer.data = data

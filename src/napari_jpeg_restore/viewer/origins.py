@@ -75,7 +75,8 @@ class LayerSource:
 
     def _mismatch(self, detail: str) -> NoJpegError:
         return NoJpegError(
-            f'Layer "{printable(self.snapshot.name)}" no longer matches {printable(self.opened.name)}: '
+            f'Layer "{printable(self.snapshot.name)}" no longer matches '
+            f"{printable(self.opened.name)}: "
             f"{detail}. The layer or the file has changed. Open the file again to restore it."
         )
 

@@ -11,9 +11,10 @@ from .jit import compiled
 from .lanes import exceeds, filled, greater, largest, lesser, load, magnitude, total
 
 TOLERANCE = 0.01  # float32 noise in a coefficient is about a hundredth of this
-ROUNDS = 60
-# Aiming a little inside each bin, and overshooting, ends in few rounds what would take hundreds.
-AIM, OVERSHOOT = 0.485, 1.8
+MEASURE = -1.0
+SLACK = 1.0  # how much further from its bins than the ordinary decode a block may end
+ROUNDS = 80
+AIM = 0.485  # of a step: aiming a little inside each bin reaches it in finitely many rounds
 
 
 @compiled
@@ -36,10 +37,13 @@ def _limit(work: Array, mixing: Array, moves: Array, low: float, high: float) ->
 
 
 @compiled
-def _pull(work: Array, problem: tuple, row: int, column: int, share: float) -> tuple[float, int]:
-    """Pull one MCU towards its bins. Returns the distance, and the count outside, beforehand."""
-    levels, tables, factors, real_blocks, scratch = problem
-    squares, outside = 0.0, 0
+def _pull(work: Array, problem: tuple, row: int, column: int, aim: float) -> tuple[float, int]:
+    """Project one MCU to within ``aim`` steps of its bins' centres; a negative aim only measures.
+
+    Returns its distance and the count outside, before. Each block's goes to ``distances``.
+    """
+    levels, tables, factors, real_blocks, scratch, distances = problem
+    squares, outside, number, move = 0.0, 0, 0, aim >= 0
     for channel in range(len(work)):
         tall, wide = factors[channel, 0], factors[channel, 1]
         rows, columns = work.shape[1] // (8 * tall), work.shape[2] // (8 * wide)
@@ -52,20 +56,20 @@ def _pull(work: Array, problem: tuple, row: int, column: int, share: float) -> t
         for i in range(rows):
             for j in range(columns):
                 y, x = row * rows + i, column * columns + j
-                block, correction = load_block(source, (8 * i, 8 * j)), filled(0, 64)
+                block, correction, own = load_block(source, (8 * i, 8 * j)), filled(0, 64), 0.0
                 if y < real_blocks[channel, 0] and x < real_blocks[channel, 1]:
                     centres = load(levels[channel], (y, x, 0, 0), 64) * steps
-                    excess = excess_of(block, centres, steps * AIM)
-                    beyond = greater(magnitude(excess) - steps * (0.5 - AIM), 0)
-                    squares += total(beyond * beyond)
+                    excess = excess_of(block, centres, steps * max(aim, 0))
+                    beyond = greater(magnitude(excess) - steps * (0.5 - max(aim, 0)), 0)
+                    own = total(beyond * beyond)
                     outside += int(total(exceeds(beyond, TOLERANCE)))
-                    if share:
-                        correction = idct(excess * share)
-                if share:
-                    store_block(
-                        source, (8 * i, 8 * j), block - correction if full_size else correction
-                    )
-        if share and not full_size:
+                    if move:
+                        correction = idct(excess)
+                squares, distances[number], number = squares + own, np.sqrt(own), number + 1
+                if move:
+                    corner = (8 * i, 8 * j)
+                    store_block(source, corner, block - correction if full_size else correction)
+        if move and not full_size:
             subtract_repeated(plane, cells)
     return np.sqrt(squares), outside
 
@@ -104,6 +108,58 @@ def _copy(source: Array, top: int, left: int, work: Array, back: bool) -> None:
 
 
 @compiled
+def _converge(
+    work: Array, last: Array, problem: tuple, place: tuple, colour: tuple, tied: bool
+) -> tuple[float, int]:
+    """Alternating projections with momentum, until they reach the bins or stall."""
+    mixing, clip_moves, nearest_moves, low, high = colour
+    row, column, height, width = place
+    flat, previous, best = work.reshape(-1), last.reshape(-1), np.inf
+    for done in range(ROUNDS):
+        momentum = np.float32(done / (done + 3))
+        for k in range(len(flat)):
+            change = flat[k] - previous[k] if done else np.float32(0)
+            previous[k] = flat[k]
+            flat[k] += momentum * change
+        _pull(work, problem, row, column, AIM)
+        if tied:
+            _tie_padding(work, problem[2], height, width)
+        _limit(work, mixing, nearest_moves, low, high)
+        if done % 3 == 1:
+            _limit(work, mixing, clip_moves, low, high)
+            distance, outside = _pull(work, problem, row, column, MEASURE)
+            if outside == 0 or (done > 12 and distance > 0.98 * best):
+                break
+            best = distance
+    return distance, outside
+
+
+@compiled
+def _retreat(
+    work: Array, decoded: Array, problem: tuple, row: int, column: int, colour: tuple
+) -> int:
+    """Move towards the ordinary decode until no block is further out than it is."""
+    mixing, clip_moves, _, low, high = colour
+    distances, flat, target = problem[5], work.reshape(-1), decoded.reshape(-1)
+    target[:] = 0
+    _pull(decoded, problem, row, column, 0.0)
+    for k in range(len(target)):
+        target[k] = min(max(target[k], low), high)
+    _limit(decoded, mixing, clip_moves, low, high)
+    _pull(decoded, problem, row, column, MEASURE)
+    allowed = distances.copy()
+    for _attempt in range(40):
+        outside, worst = _pull(work, problem, row, column, MEASURE)[1], 0.0
+        for k in range(len(allowed)):
+            worst = max(worst, distances[k] - allowed[k])
+        if not worst > SLACK:
+            break
+        for k in range(len(flat)):
+            flat[k] += np.float32(0.3) * (target[k] - flat[k])
+    return outside
+
+
+@compiled
 def settle(
     planes: Array,
     problem: tuple,
@@ -114,12 +170,12 @@ def settle(
 ) -> int:
     """Clip to the valid range without leaving the bins. Returns how many coefficients are outside.
 
-    Alternating projections, MCU by MCU. Where they do not converge the sets do not meet, as with
-    encoders that overshoot or pad otherwise, and the plainly clipped pixels stand.
+    Where an MCU gets little nearer, the sets do not meet, as with encoders that overshoot or pad
+    otherwise, and it is plainly clipped.
     """
-    mixing, clip_moves, nearest_moves, low, high = colour
+    mixing, clip_moves, _, low, high = colour
     work = np.empty((len(planes), mcu[0], mcu[1]), np.float32)
-    all_outside = 0
+    last, all_outside = np.empty_like(work), 0
     for row in range(planes.shape[1] // mcu[0]):
         for column in range(planes.shape[2] // mcu[1]):
             top, left = row * mcu[0], column * mcu[1]
@@ -127,27 +183,21 @@ def settle(
             _copy(planes, top, left, work, False)
             if _limit(work, mixing, clip_moves, low, high) > 0:
                 _copy(planes, top, left, work, True)
-            start, outside = _pull(work, problem, row, column, 0.0)
+            start, outside = _pull(work, problem, row, column, MEASURE)
             for tied in (True, False):
                 needed = height < mcu[0] or width < mcu[1] if tied else outside > 0
                 if not (in_bins and needed):
                     continue
-                for _ in range(ROUNDS):
-                    if tied:
-                        _tie_padding(work, problem[2], height, width)
-                    spill = _limit(work, mixing, nearest_moves, low, high)
-                    if _pull(work, problem, row, column, 0.0)[1] == 0 and spill < 1:
-                        break
-                    _pull(work, problem, row, column, OVERSHOOT)
-                if tied:
-                    _tie_padding(work, problem[2], height, width)
-                _limit(work, mixing, clip_moves, low, high)
-                distance, remaining = _pull(work, problem, row, column, 0.0)
-                if remaining == 0 or distance < max(0.3 * start, 0.5):
+                place = (row, column, height, width)
+                distance, remaining = _converge(work, last, problem, place, colour, tied)
+                if distance < 0.5 or distance < (0.3 if tied else 0.8) * start:
                     _copy(planes, top, left, work, True)
-                    outside = remaining
+                    start, outside = distance, remaining
                     break
                 _copy(planes, top, left, work, False)
+            if in_bins and start > SLACK:
+                outside = _retreat(work, last, problem, row, column, colour)
+                _copy(planes, top, left, work, True)
             all_outside += outside
     return all_outside
 

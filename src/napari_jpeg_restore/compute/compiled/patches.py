@@ -37,13 +37,14 @@ def scatter(sums: Array, patches: Array, corners: Array, side: int) -> None:
 
 
 @compiled
-def shrink_terms(terms: Array, dual: Array, thresholds: Array) -> None:
+def shrink_terms(terms: Array, dual: Array, thresholds: Array, relief: float) -> None:
     for k in range(terms.shape[1]):
         squares = filled(1e-20, 64)
         for channel in range(len(terms)):
             wanted = load(terms, (channel, k, 0), 64) - load(dual, (channel, k, 0), 64)
             squares += wanted * wanted
-        removed = lesser(load(thresholds, (0,), 64) / root(squares), 1)
+        size, threshold = root(squares), load(thresholds, (0,), 64)
+        removed = lesser(threshold * threshold / ((threshold + relief * size) * size + 1e-30), 1)
         for channel in range(len(terms)):
             wanted = load(terms, (channel, k, 0), 64) - load(dual, (channel, k, 0), 64)
             store(dual, (channel, k, 0), 0 - wanted * removed)

@@ -13,9 +13,8 @@ from functools import partial
 
 import numpy as np
 
-from ...compute.blocks import pull_to_bins
 from ...compute.device import Device
-from ...compute.dispatch import Array, namespace
+from ...compute.dispatch import Array
 from ...compute.patches import corner_grid, gather
 from ...compute.progress import Steps
 from ...errors import JpegRestoreError
@@ -23,14 +22,16 @@ from ...jpeg.bins import Bins, luma_step, sample_of
 from ...jpeg.image import JpegImage
 from ..declaration import Method, Plan, Solved
 from ..options import chosen, option
-from .dual_tree import MULTIPLE, SMALLEST, DualTree
+from .admm import Admm, Frame, gaussian_pulls, padded
+from .dual_tree import DualTree
 from .noise import channel_gains, estimate_noise
 from .patch_frame import PatchFrame, learn_filters, shipped_filters
 
-Frame = DualTree | PatchFrame
 # Maximum-likelihood fits to the training images, printed by training/learn_priors.py.
 TRAINED_TAU = {"dtcwt": 0.121, "learned": 0.023}
-T = dict(t=0.06, p=0.85, w=0.6, n=5, tau=1.0, nt=0.5, ntau=1.0)
+# Fitted to the training images.
+_STEPS, _FINAL_WIDTH = 5, 0.6
+_UNIFORM_AT_STEP = 11  # with coarser steps most terms are zero, and err less than uniformly
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ class Options:
     )
     likelihood: str = option(
         "gaussian",
-        "gaussian: pull towards the bins' centres. bins: the hard constraint, where tau plays no part.",
+        "gaussian: pull towards the bins' centres. bins: the hard constraint, without tau.",
         choices=("gaussian", "bins"),
         expert=True,
     )
@@ -71,61 +72,6 @@ class Options:
     steps: int | str = option(
         "auto", "Number of ADMM steps.", range=(1, 10_000), choices=("auto",), expert=True
     )
-
-
-def gaussian_pulls(bins: Bins, mu: float, noise: float) -> list[Array]:
-    """Equations (15), (19) and (26) in one: the share of the way to its centre that a term goes."""
-    pulls = []
-    for table, (tall, wide), gain in zip(
-        bins.tables, bins.factors, channel_gains(bins), strict=True
-    ):
-        k = 1 / (tall * wide)
-        pulls.append(k / (k + mu * (table**2 / 12 + k * float(gain * noise) ** 2)))
-    return pulls
-
-
-def _padded(planes: Array, for_wavelets: bool) -> Array:
-    sides = planes.shape[1:]
-    wanted = [max(-(-side // MULTIPLE) * MULTIPLE, SMALLEST) for side in sides]
-    if not for_wavelets or list(sides) == wanted:
-        return planes
-    padding = [(0, 0), *((0, full - side) for full, side in zip(wanted, sides, strict=True))]
-    return namespace(planes).pad(planes, padding, mode="symmetric")
-
-
-class Admm:
-    """Algorithm 1. ``pulls`` are from `gaussian_pulls`, or ``None`` for the hard constraint."""
-
-    def __init__(
-        self,
-        bins: Bins,
-        make_frame: Callable[[Array], Frame],
-        threshold: float,
-        pulls: list[Array] | None,
-        joint: bool = True,
-    ) -> None:
-        self.bins, self.threshold, self.pulls = bins, threshold, pulls
-        self.padded = _padded(bins.start(), make_frame is DualTree)
-        groups = [self.padded] if joint else [plane[None] for plane in self.padded]
-        self.frames = [(make_frame(group), group) for group in groups]
-
-    @property
-    def image(self) -> Array:
-        return self.padded[:, : self.bins.shape[1], : self.bins.shape[2]]
-
-    def step(self) -> None:
-        for frame, group in self.frames:
-            frame.shrink(group, self.threshold)
-        bins, image = self.bins, self.bins.xp.ascontiguousarray(self.image)
-        if self.pulls is None:
-            bins.project(image)
-        else:
-            for plane, levels, table, pull in zip(
-                image, bins.levels, bins.tables, self.pulls, strict=True
-            ):
-                pull_to_bins(plane, levels, table, 0 * table, pull)
-        if image.shape != self.padded.shape:
-            self.image[...] = image
 
 
 def _choose_frame(jpeg: JpegImage, name: str) -> Steps[Callable[[Array], Frame]]:
@@ -145,7 +91,7 @@ def _choose_frame(jpeg: JpegImage, name: str) -> Steps[Callable[[Array], Frame]]
 
 
 def _threshold(frame: str, step: float, noise: float) -> float:
-    return (T["t"] * step ** T["p"] + T["nt"] * noise) / (1 if frame == "dtcwt" else 4)
+    return (0.35 * step**0.4 + 0.2 * noise) / (1 if frame == "dtcwt" else 3.5)
 
 
 def plan(jpeg: JpegImage, options: Options, device: Device) -> Steps[Plan]:
@@ -158,23 +104,29 @@ def plan(jpeg: JpegImage, options: Options, device: Device) -> Steps[Plan]:
     else:
         noise = options.noise / jpeg.colour.scale
     if options.tau == "image":
-        luma = _padded(sample_of(jpeg).channel(0).decode(), options.frame == "dtcwt")
+        luma = padded(sample_of(jpeg).channel(0).decode(), options.frame == "dtcwt")
         tau = min(luma.size / (make_frame(luma).l1_norm(luma) + 1e-9), 10.0)
     elif options.tau == "trained":
-        tau = TRAINED_TAU["dtcwt" if options.frame == "dtcwt" else "learned"] * T["tau"]
+        tau = TRAINED_TAU["dtcwt" if options.frame == "dtcwt" else "learned"]
     else:
         tau = float(options.tau)
     threshold = _threshold(options.frame, luma_step(jpeg), noise)
-    mu, steps = tau / threshold, chosen(options.steps, T["n"])
+    mu, steps = tau / threshold, chosen(options.steps, _STEPS)
+
+    calibration = 1.0 if noise else (_UNIFORM_AT_STEP / luma_step(jpeg)) ** 0.5
 
     def solve(bins: Bins) -> Steps[Solved]:
-        pulls = gaussian_pulls(bins, mu, noise) if options.likelihood == "gaussian" else None
+        pulls = (
+            gaussian_pulls(bins, mu, noise, calibration)
+            if options.likelihood == "gaussian"
+            else None
+        )
         admm = Admm(bins, make_frame, threshold, pulls, options.colour == "joint")
         for done in range(steps):
             yield done / steps
             admm.step()
         image = bins.xp.ascontiguousarray(admm.image)
-        return Solved(image if noise else bins.project(image, T["w"]), f"ran {steps} steps")
+        return Solved(image if noise else bins.project(image, _FINAL_WIDTH), f"ran {steps} steps")
 
     is_wavelet = options.frame == "dtcwt"
     return Plan(

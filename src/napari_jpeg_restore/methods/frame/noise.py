@@ -27,7 +27,7 @@ def estimate_noise(bins: Bins) -> float:
     unclipped = np.abs(levels[:, 0, 0] * table[0, 0]) < 8 * 120
     if unclipped.sum() >= 64:
         levels, activity = levels[unclipped], activity[unclipped]
-    flat = levels[activity <= np.quantile(activity, 0.35)]
+    flat = levels[activity <= np.quantile(activity, 0.2)]
     estimates = []
     for v, u in sorted(np.argwhere(_ORDER >= 3).tolist(), key=sum, reverse=True):
         bound = int(np.median(flat[:, v, u]))

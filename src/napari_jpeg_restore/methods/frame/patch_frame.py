@@ -13,6 +13,7 @@ from ...compute.patches import corner_grid, gather, scatter, shrink_terms
 from ...compute.progress import Steps
 
 SHIPPED = Path(__file__).with_name("filters.npy")
+_RELIEF = 0.2  # spares strong edges some of the l1 norm's bias; fitted to the training images
 _BATCH = 1024  # patches whose terms fit in the cache
 
 
@@ -41,13 +42,26 @@ def learn_filters(
     return np.hstack([basis[:, :1], basis[:, 1:] @ rotation])
 
 
+def band_weights(filters: np.ndarray) -> np.ndarray:
+    """Each filter's share of the threshold: none for the low-pass band, and more for fine detail.
+
+    A photograph's terms shrink with their frequency, and a narrower Laplacian prior is a larger
+    threshold.
+    """
+    spectra = np.square(np.kron(DCT, DCT) @ filters)
+    radii = np.hypot(*np.mgrid[:8, :8]).ravel() @ spectra
+    weights = 1.5 * (radii / radii[1:].mean()) ** 0.25
+    weights[0] = 0
+    return weights.astype(np.float32)
+
+
 class PatchFrame:
     """Exactly Parseval: patches wrap around the tile, whose margin hides that."""
 
     def __init__(self, planes: Array, filters: np.ndarray) -> None:
         xp, (channels, height, width) = namespace(planes), planes.shape
         self.filters = xp.asarray(filters / np.float32(8))
-        self.is_detail = xp.asarray((np.arange(64) > 0).astype(np.float32))
+        self.weights = xp.asarray(band_weights(filters))
         corners = xp.asarray(corner_grid(np.arange(height), np.arange(width)))
         size = _BATCH if xp is np else len(corners)
         self.batches = [corners[at : at + size] for at in range(0, len(corners), size)]
@@ -63,10 +77,10 @@ class PatchFrame:
     def shrink(self, planes: Array, threshold: float) -> None:
         """ADMM's sparse step, in place: ``planes`` goes from ``x`` to ``Phi (a + d)``."""
         wrapped = _wrap(planes)
-        sums, thresholds = namespace(planes).zeros_like(wrapped), self.is_detail * threshold
+        sums, thresholds = namespace(planes).zeros_like(wrapped), self.weights * threshold
         for corners, dual in zip(self.batches, self.duals, strict=True):
             terms = self._terms(wrapped, corners)
-            shrink_terms(terms, dual, thresholds)
+            shrink_terms(terms, dual, thresholds, _RELIEF)
             for channel in range(len(planes)):
                 scatter(sums[channel], terms[channel] @ self.filters.T, corners, 8)
         sums[:, :7] += sums[:, -7:]

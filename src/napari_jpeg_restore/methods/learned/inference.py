@@ -33,7 +33,7 @@ def weight_hashes(effort: str, has_chroma: bool) -> dict[str, str]:
     return {name: _sha256(name) for name in [_LUMA[effort], *[_CHROMA] * has_chroma]}
 
 
-def _luma_view(bins: Bins, network: str, flip: tuple[int, int], transpose: bool) -> Array:
+def _luma_view(bins: Bins, network: str, flip: tuple[int, ...], transpose: bool) -> Array:
     """Plane and log spread, from a run on the image as it would be coded flipped and transposed."""
     xp, (down, across) = bins.xp, flip
     levels, table = bins.levels[0][::down, ::across].astype(np.float32), bins.tables[0]

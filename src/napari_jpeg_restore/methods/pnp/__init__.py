@@ -22,7 +22,7 @@ from .admm import Weights, choose_denoiser, deltas, plug_and_play
 from .any_codec import restore_coded
 
 _TILE = 512
-T = dict(r=3.3, p=-0.6, w=0.6)
+_FINAL_WIDTH = 0.6
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Options:
 def effective_rate(jpeg: JpegImage) -> float:
     """Table I reads the rate as coarseness. A nearly empty image is small however finely coded,
     so the rate is held to at least what a smooth photograph takes with the same table."""
-    return min(max(jpeg.origin.bits_per_pixel, T["r"] * luma_step(jpeg) ** T["p"]), 8.0)
+    return min(max(jpeg.origin.bits_per_pixel, 3.3 * luma_step(jpeg) ** -0.6), 8.0)
 
 
 def plan(jpeg: JpegImage, options: Options, device: Device) -> Steps[Plan]:
@@ -87,7 +87,7 @@ def plan(jpeg: JpegImage, options: Options, device: Device) -> Steps[Plan]:
             plane, _, why = yield from run(channel, guide, most, not pilot_reason)
             reasons.append(why)
             if options.in_bins:
-                channel.project_channel(plane, 0, T["w"])
+                channel.project_channel(plane, 0, _FINAL_WIDTH)
             return plane
 
         planes = yield from solve_planewise(bins, solve_plane)

@@ -23,7 +23,8 @@ from ..options import chosen
 from .admm import Weights, choose_denoiser, deltas, plug_and_play
 
 _TILE, _CELL = 512, 64  # tiles start on the codecs' own block grids
-T = dict(d=0.3, beta=1.0, n=8)
+# Fitted to the training images, for a Jacobian that is probed only once.
+_ONE_DELTA, _SIGMA_PER_ERROR = 0.1, 1.7
 
 
 class Linearised:
@@ -35,7 +36,7 @@ class Linearised:
         self.directions = (
             np.eye(count, dtype="f4") if codec.directions is None else codec.directions
         )
-        self.deltas = [T["d"] * codec.step] if thrifty else deltas(codec.step).tolist()
+        self.deltas = [_ONE_DELTA * codec.step] if thrifty else deltas(codec.step).tolist()
         # Our encoder is not the file's. Comparing like with like keeps their gap out of the result.
         self.target = self.call(decoded) if codec.costly else decoded
         self.transposed: Array | None = None
@@ -79,6 +80,16 @@ class Linearised:
         return xp.asarray(np.ascontiguousarray(self._plane(to_host(change)), np.float32))
 
 
+def _calibrated(codec: Codec, sample: np.ndarray) -> Codec:
+    """Table I reads a low rate as a coarse one, which is wrong for a smooth image.
+
+    Coding the sample again, off its grid, shows how large the codec's errors really are.
+    """
+    shifted = np.pad(sample, ((3, 0), (3, 0)), "symmetric")[:-3, :-3]
+    error = float(np.sqrt(np.mean(np.square(codec.roundtrip(shifted) - shifted)))) + 0.01
+    return replace(codec, beta=min(codec.beta, codec.lam * (_SIGMA_PER_ERROR * error) ** 2))
+
+
 def _with_time_left(work: Work[Any]) -> Work[Any]:
     started = time.monotonic()
 
@@ -103,8 +114,10 @@ def restore_coded(coded: CodedImage, options: Any, device: Device) -> Work[Resto
 
     def make_codec() -> Steps[Codec]:
         yield 0.0
-        made = coded.codec
-        return made if isinstance(made, Codec) else made(planes_in(tiles[len(tiles) // 2])[0])
+        sample = planes_in(tiles[len(tiles) // 2])[0]
+        sample = np.pad(sample, [(0, max(16 - n, 0)) for n in sample.shape], "symmetric")
+        codec = coded.codec if isinstance(coded.codec, Codec) else coded.codec(sample)
+        return _calibrated(codec, sample) if codec.costly and options.jacobian == "once" else codec
 
     codec = yield from in_background(make_codec(), "Matching the codec")
     thrifty = codec.costly and options.jacobian == "once"

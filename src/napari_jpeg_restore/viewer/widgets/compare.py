@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox, SpinBox, Table
+from qtpy.QtWidgets import QStyledItemDelegate
 
 from ...comparing import Comparison, comparison, encode
 from ...compute.progress import Work, call
@@ -71,6 +72,8 @@ class CompareWidget(Panel):
         )
         self.table = Table()
         self.table.read_only = True
+        # magicgui's own delegate would pad every number to four decimals.
+        self.table.native.setItemDelegate(QStyledItemDelegate(self.table.native))
         self.lay_out(
             text("Runs methods on the selected rectangle, or else on the image's centre."),
             group(self.layer, self.reference),
@@ -136,7 +139,7 @@ class CompareWidget(Panel):
             **look,
             **beside,
         )
-        names = {"string": [row.method for row in rows], "color": "yellow", "anchor": "upper_left"}
+        names = {"string": [row.method for row in rows], "color": "yellow", "anchor": "lower_left"}
         place(
             self.viewer,
             layer,

@@ -45,7 +45,7 @@ def group(*widgets: Widget, layout: str = "vertical", labels: bool = True) -> Co
 
 class Panel(Container):
     def __init__(self, viewer: Any) -> None:
-        super().__init__(labels=False, scrollable=True)
+        super().__init__(labels=False)
         self.viewer = viewer
         self._background = Background(self.native)
         self._working_on: list[Any] = []
@@ -72,7 +72,7 @@ class Panel(Container):
     def lay_out(self, *widgets: Widget) -> None:
         self.extend([*widgets, self.progress, self.status])
         self.progress.visible = False
-        self.root_native_widget.setMinimumWidth(320)
+        self.native.setMinimumWidth(330)
         self._widget._layout.addStretch()
 
     def button(self, label: str, tooltip: str, action: Callable[[], None]) -> PushButton:

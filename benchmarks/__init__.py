@@ -1,0 +1,1 @@
+"""Quality, speed and memory, beside peers. Run ``python -m benchmarks --help``."""

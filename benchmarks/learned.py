@@ -1,0 +1,140 @@
+"""The default method: its quality, its safety, and its uncertainty."""
+
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+from scipy.stats import spearmanr
+
+import napari_jpeg_restore as jr
+from napari_jpeg_restore.analysis.measures import psnr
+from napari_jpeg_restore.compute.blocks import DCT
+
+from .common import decode, each, encode, gains, load, scores, table
+
+QUALITIES = (5, 10, 20, 35, 50, 75, 85, 90, 95, 100)
+
+
+def efforts(images: Path) -> None:
+    classic, live, micro = (
+        load(images, f"{name}/*") for name in ("classic5", "live1", "micro/test")
+    )
+
+    def row(name: str, method: str, **options: str) -> list:
+        means = (
+            scores(s, q, method, **options).mean()
+            for s, q in ((classic, 10), (classic, 40), (live, 10))
+        )
+        return [name, *means, gains(micro, 75, method, **options).mean()]
+
+    table(
+        ["PSNR", "Classic5 Q10", "Classic5 Q40", "LIVE1 Q10", "gain on micro/test, Q75"],
+        [row("JPEG", "JPEG"), *(row(e, "learned", effort=e) for e in ("fast", "normal", "best"))],
+    )
+
+
+def _rgb(pixels: np.ndarray) -> np.ndarray:
+    return np.asarray(Image.fromarray(pixels).convert("RGB"))
+
+
+def _mozjpeg(pixels: np.ndarray, quality: int) -> bytes:
+    """In a process of its own, since jpeglib's choice of library is process-wide."""
+    code = (
+        "import sys, numpy, jpeglib; jpeglib.version.set('mozjpeg403'); "
+        "image = jpeglib.from_spatial(numpy.load(sys.argv[1])); "
+        "image.write_spatial(sys.argv[2], qt=int(sys.argv[3]))"
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        source, target = Path(folder, "in.npy"), Path(folder, "out.jpg")
+        np.save(source, np.atleast_3d(pixels))
+        subprocess.run([sys.executable, "-c", code, source, target, str(quality)], check=True)
+        return target.read_bytes()
+
+
+def _jpegli(pixels: np.ndarray, quality: int) -> bytes:
+    import pyjpegli
+
+    return pyjpegli.encode(_rgb(pixels).tobytes(), *pixels.shape[1::-1], quality=quality)
+
+
+def _ffmpeg(pixels: np.ndarray, quality: int) -> bytes:
+    size, scale = "{1}x{0}".format(*pixels.shape), {30: 16, 85: 3}[quality]
+    command = f"ffmpeg -v error -f rawvideo -pix_fmt rgb24 -s {size} -i - "
+    command += f"-pix_fmt yuvj420p -q:v {scale} -f mjpeg -"
+    return subprocess.check_output(command.split(), input=_rgb(pixels).tobytes())
+
+
+def safety(images: Path) -> None:
+    real = load(images, "classic5/*", "live1/*", "micro/test/*")
+    rng = np.random.default_rng(0)
+    noise = [rng.integers(256, size=shape, dtype=np.uint8) for shape in ((256, 256), (256, 256, 3))]
+    noise += [np.rint(rng.normal(128, width, (256, 256))).astype(np.uint8) for width in (1, 4, 20)]
+    shallow = [
+        one[:256, :256] // divisor + base
+        for one in real[::9]
+        for divisor, base in ((64, 0), (32, 100))
+    ]
+
+    def outcome(
+        encoder: Callable[[np.ndarray, int], bytes], quality: int, original: np.ndarray
+    ) -> tuple:
+        data = encoder(original, quality)
+        result, decoded = jr.restore(data, device="cpu"), decode(data)
+        original = _rgb(original) if decoded.ndim == 3 else original
+        after, before = (min(psnr(image, original), 99) for image in (result.image, decoded))
+        return after - before, result.record["consistency"]["share_in_bins"]
+
+    def row(name: str, originals: list, encoder: Callable, qualities: tuple[int, ...]) -> list:
+        changes, shares = np.array(
+            [each(partial(outcome, encoder, q), originals) for q in qualities]
+        ).transpose(2, 0, 1)
+        worst = f"{changes.min():+.2f} (Q{qualities[changes.min(axis=1).argmin()]})"
+        return [
+            name,
+            changes.size,
+            changes.mean(),
+            worst,
+            int((changes < -0.02).sum()),
+            f"{shares.mean():.3%} ({shares.min():.2%})",
+        ]
+
+    runs = [
+        ("Pillow", real, encode, QUALITIES),
+        ("pure noise", noise, encode, QUALITIES),
+        ("4 to 8 grey levels", shallow, encode, QUALITIES),
+    ]
+    runs += [(f.__name__[1:], real, f, (30, 85)) for f in (_mozjpeg, _jpegli, _ffmpeg)]
+    table(
+        ["", "files", "mean gain, dB", "worst", "losing over 0.02", "in bins: mean (least)"],
+        (row(*run) for run in runs),
+    )
+
+
+def uncertainty(images: Path) -> None:
+    def judge(quality: int, original: np.ndarray) -> list[float]:
+        jpeg = jr.read(encode(original, quality))
+        result = jr.restore(jpeg, device="cpu", uncertainty=True)
+        errors, squares = np.abs(result.image - original), DCT.T**2
+        # Uniform quantization noise, taken back to the pixels of a block.
+        block = squares @ (jpeg.components[0].table.astype(float) ** 2) @ squares.T
+        from_tables = np.atleast_3d(block[np.ix_(*(np.arange(n) % 8 for n in original.shape[:2]))])
+        maps = result.uncertainty, np.broadcast_to(from_tables, np.atleast_3d(errors).shape)
+        ranks = (spearmanr(one.ravel()[::7], errors.ravel()[::7]).statistic for one in maps)
+        return [np.mean(errors <= 1.645 * result.uncertainty), *ranks]
+
+    micro = load(images, "micro/test/*")
+    rows = ((q, each(partial(judge, q), micro).mean(axis=0)) for q in (10, 50, 75, 90))
+    table(
+        [
+            "micro/test",
+            "90% intervals cover",
+            "rank correlation with error",
+            "the same for a map from the table",
+        ],
+        ([f"Q{q}", f"{cover:.1%}", *ranks] for q, (cover, *ranks) in rows),
+    )

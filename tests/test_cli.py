@@ -1,0 +1,120 @@
+import json
+
+import numpy as np
+import pytest
+import tifffile
+from containers import write_dicom, write_stack
+from helpers import METHODS, encode, photo, pillow
+from PIL import Image
+
+import napari_jpeg_restore as jr
+from napari_jpeg_restore.cli import main
+from napari_jpeg_restore.saving.loading import load_record
+
+
+def run(*words):
+    return main([str(word) for word in words])
+
+
+def names_in(folder):
+    return sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*.*"))
+
+
+def test_one_file_with_options(jpeg_path):
+    assert run(jpeg_path, "--method", "tv", "--steps", "3", "--zoom", "2") == 0
+    record = load_record(jpeg_path.with_name("photo.restored.png"))
+    assert record["options"] == {"stop": "auto", "zoom": 2, "steps": 3, "bin_width": "auto"}
+
+
+def test_a_folder_goes_past_bad_files_and_resumes(tmp_path, capsys):
+    source, out = tmp_path / "in", tmp_path / "out"
+    (source / "deeper").mkdir(parents=True)
+    for quality, name in enumerate(("a.jpg", "a.jpeg", "deeper/a.jpg", "no-suffix"), 20):
+        (source / name).write_bytes(encode(photo(), quality))
+    (source / "bad\x1b[31m.jpg").write_bytes(b"")
+    tifffile.imwrite(source / "lossless.tif", photo())
+    write_dicom(source / "scan.dcm", [photo(grey=True)] * 2, "MONOCHROME2")
+    assert run(source, "-o", out, "-m", "tv") == 1
+    assert names_in(out) == [
+        "a.jpeg.restored.png",
+        "a.jpg.restored.png",
+        "deeper/a.restored.png",
+        "no-suffix.restored.png",
+        "scan.restored.tif",
+    ]
+    printed = capsys.readouterr().err
+    assert "5 restored, 0 already done, 1 failed" in printed and "\x1b" not in printed
+    (out / "a.jpg.restored.png").unlink()
+    run(source, "-o", out, "-m", "tv")
+    assert "1 restored, 4 already done" in capsys.readouterr().err
+    run(source, "-o", out, "-m", "tgv")
+    assert capsys.readouterr().err.count("already exists") == 5
+
+
+def test_two_inputs_never_share_an_output(tmp_path):
+    inputs = [write_stack(tmp_path / name, [photo(8 + k, 8)])[0] for k, name in enumerate("ab")]
+    assert run(*inputs, inputs[0], "-o", tmp_path / "out", "-m", "tv", "--overwrite") == 0
+    heights = [Image.open(path).height for path in (tmp_path / "out").iterdir()]
+    assert sorted(heights) == [8, 9]
+    assert run(*inputs, "-o", tmp_path / "one.png") == 2
+
+
+def test_stack_report_uncertainty_and_recover(tmp_path):
+    write_stack(tmp_path / "movie", [photo(), photo()])
+    assert (
+        run(tmp_path / "movie", "--stack", "--report", "--uncertainty", "-o", tmp_path / "out") == 0
+    )
+    assert names_in(tmp_path / "out") == [
+        f"movie.restored.{s}" for s in ("html", "tif", "uncertainty.tif")
+    ]
+    assert tifffile.imread(tmp_path / "out/movie.restored.tif").shape == (2, 64, 80, 3)
+    Image.fromarray(pillow(encode(photo(128, 128)))).save(tmp_path / "former.png")
+    assert run(tmp_path / "former.png") == 1
+    assert run(tmp_path / "former.png", "--recover") == 0
+    assert load_record(tmp_path / "former.restored.png")["source"]["coefficients_estimated"]
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_help_lists_a_methods_options(method, capsys):
+    with pytest.raises(SystemExit):
+        run("--method", method, "--help")
+    printed = capsys.readouterr().out
+    options = jr.restore(encode(photo(8, 8)), method).record["options"]
+    assert all(f"--{name.replace('_', '-')}" in printed for name in options)
+
+
+def test_a_bad_option_stops_before_any_work(jpeg_path, capsys):
+    assert run(jpeg_path, "--strength", "2") == 2
+    assert "from 0 to 1" in capsys.readouterr().err
+
+
+def test_inspect_verify_and_replay(jpeg_path, tmp_path, capsys):
+    saved = jr.restore(jpeg_path, "tv").save(tmp_path / "a.tif", depth=16)
+    Image.fromarray(photo()[::-1]).save(tmp_path / "other.png")
+    for words, code, key, value in (
+        (["inspect", jpeg_path], 0, "quality", 30),
+        (["verify", saved, jpeg_path], 0, "consistent", True),
+        (["verify", tmp_path / "other.png", jpeg_path], 1, "consistent", False),
+        (["replay", saved, jpeg_path], 0, "matches", True),
+    ):
+        assert run(*words, "--json") == code
+        assert json.loads(capsys.readouterr().out)[key] == value
+        assert run(*words) == code and capsys.readouterr().out
+    assert run("verify", saved, tmp_path / "missing.jpg") == 2
+
+
+def test_learn_dictionary(tmp_path, jpeg_path):
+    Image.fromarray(photo(128, 128)).save(tmp_path / "clean.png")
+    assert run("learn-dictionary", tmp_path, "-o", tmp_path / "d.npz", "--clusters", "2") == 0
+    assert run(jpeg_path, "-m", "graph", "--dictionary", tmp_path / "d.npz") == 0
+
+
+def test_the_demo_without_a_display(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("napari_jpeg_restore.cli.demo.can_show_window", lambda: False)
+    monkeypatch.chdir(tmp_path)
+    assert run("demo") == run("demo") == 0
+    assert str(tmp_path / "jpeg-restore-demo-2") in capsys.readouterr().out
+    sheet = np.asarray(Image.open(tmp_path / "jpeg-restore-demo/before-after.png"))
+    assert np.array_equal(
+        sheet[:, 520:1032], Image.open(tmp_path / "jpeg-restore-demo/photograph.restored.png")
+    )

@@ -1,0 +1,195 @@
+"""Compiled forms against array forms, and both against independent mathematics."""
+
+import copy
+
+import numpy as np
+import pytest
+from helpers import encode, photo
+from scipy import sparse
+from scipy.fft import dctn
+from scipy.optimize import minimize
+
+import napari_jpeg_restore as jr
+from napari_jpeg_restore.compute import banded, blocks, groups, linearised, patches, variation
+from napari_jpeg_restore.compute.interpreter import Interpreter
+from napari_jpeg_restore.compute.network import run_network
+from napari_jpeg_restore.jpeg.bins import bins_of
+from napari_jpeg_restore.methods.learned.inference import WEIGHTS
+
+
+@pytest.fixture(params=range(3))
+def noise(request):
+    rng = np.random.default_rng(request.param)
+    return lambda *shape: rng.normal(0, 20, shape).astype(np.float32)
+
+
+def _arrays(value):
+    if isinstance(value, np.ndarray):
+        return [value]
+    return [a for item in value for a in _arrays(item)] if isinstance(value, tuple) else []
+
+
+def both_forms_agree(kernel, *arguments, atol=2e-3):
+    """In what they return, and in what they leave in their arguments."""
+    runs = []
+    for form in (kernel, kernel.__wrapped__):
+        given = copy.deepcopy(arguments)
+        runs.append(_arrays((form(*given), given)))
+    for compiled, reference in zip(*runs, strict=True):
+        assert compiled.dtype == reference.dtype
+        np.testing.assert_allclose(compiled, reference, atol=atol, rtol=1e-4)
+
+
+def test_block_dct_is_scipys(noise):
+    plane = noise(16, 24)
+    expected = dctn(blocks.to_blocks(plane), axes=(2, 3), norm="ortho")
+    np.testing.assert_allclose(blocks.block_dct(plane), expected, atol=1e-3)
+    np.testing.assert_allclose(blocks.block_idct(expected), plane, atol=1e-3)
+    both_forms_agree(blocks.block_dct, plane)
+    both_forms_agree(blocks.block_idct, expected)
+
+
+@pytest.mark.parametrize("factors", [(1, 1), (2, 2), (1, 4), (3, 2)])
+def test_resampling_and_projection(noise, factors):
+    plane = noise(16 * factors[0], 24 * factors[1])
+    levels, table = (noise(2, 3, 8, 8) / 20).astype(np.int16), np.abs(noise(8, 8)) + 1
+    both_forms_agree(blocks.average, plane, *factors)
+    both_forms_agree(blocks.interpolate, plane, *factors)
+    both_forms_agree(blocks.pull_to_bins, plane, levels, table, table / 3, table / table.max())
+
+    def project(image):
+        image = image.copy()
+        blocks.pull_to_bins(image, levels, table, table / 2, np.ones_like(table))
+        return image
+
+    nearest = project(plane)
+    offset = blocks.block_dct(blocks.average(nearest, *factors)) - levels * table
+    assert np.all(np.abs(offset) <= table / 2 + 1e-3)
+    for _ in range(20):  # no other member of the set lies at an acute angle
+        assert np.vdot(plane - nearest, project(noise(*plane.shape)) - nearest) <= 0.5
+
+
+def test_difference_operators_are_adjoint(noise):
+    image, field, tensor = noise(3, 9, 7), noise(2, 3, 9, 7), noise(3, 3, 9, 7)
+    pairs = [
+        (variation.gradient(image), field, image, variation.divergence(field)),
+        (
+            variation.symmetric_gradient(field),
+            tensor,
+            field,
+            variation.symmetric_divergence(tensor),
+        ),
+    ]
+    for forward, dual, primal, backward in pairs:
+        assert np.vdot(forward, dual) == pytest.approx(-np.vdot(primal, backward), abs=0.2)
+
+
+@pytest.mark.parametrize("grey", [False, True])
+def test_primal_dual_steps(noise, grey):
+    bins = bins_of(jr.read(encode(photo(48, 32, grey))))
+    image = bins.start()
+    dual = variation.gradient(noise(*image.shape)) / 50
+    state = image, image + noise(*image.shape) / 10, dual
+    constraint = bins.levels, bins.tables, bins.tables / 2
+    both_forms_agree(variation.tv_step, *state, 0.3, 0.4, constraint)
+    slope = noise(2, *image.shape) / 10
+    slopes = slope, slope * 1.1, variation.symmetric_gradient(noise(2, *image.shape)) / 50
+    both_forms_agree(variation.tgv_step, *state, slopes, 1.5, 0.2, 0.4, constraint)
+
+
+def test_matching_finds_the_nearest_patches(noise):
+    guides = noise(2, 30, 33)
+    rows, columns = (groups.reference_positions(n, 5) for n in guides.shape[1:])
+
+    def distance(first, second):
+        cut = [guides[:, y : y + 8, x : x + 8] for y, x in (first, second)]
+        return np.square(cut[0] - cut[1]).sum()
+
+    references = patches.corner_grid(rows, columns)
+    for form in (groups.match, groups.match.__wrapped__):
+        for reference, group in zip(references, form(guides, rows, columns, 6, 16), strict=True):
+            near = [c for c in np.ndindex(23, 26) if np.abs(reference - c).max() <= 6]
+            best = sorted(distance(reference, corner) for corner in near)[:16]
+            np.testing.assert_allclose([distance(reference, c) for c in group], best, rtol=1e-3)
+
+
+@pytest.mark.parametrize("rule", list(groups.Rule))
+def test_group_filtering(noise, rule):
+    plane, positions = noise(24, 24), groups.reference_positions(24, 4)
+    corners = groups.match(plane[None], positions, positions, 20, 16)
+    sums, weights, level = np.zeros_like(plane), np.zeros_like(plane), np.abs(noise(8, 8)) + 5
+    arguments = plane, noise(24, 24), corners, int(rule)
+    both_forms_agree(groups.filter_groups, *arguments, level, sums, weights)
+    # With no noise, nothing may change.
+    groups.filter_groups(plane, plane, corners, int(rule), level * 1e-7, sums, weights)
+    np.testing.assert_allclose(groups.aggregate(sums, weights), plane, atol=0.01)
+
+
+@pytest.mark.parametrize("side", [8, 10])
+def test_scatter_is_the_adjoint_of_gather(noise, side):
+    plane, corners = noise(20, 22), patches.corner_grid(np.arange(0, 11, 2), np.arange(13))
+    values, sums = noise(len(corners), side * side), np.zeros_like(plane)
+    both_forms_agree(patches.gather, plane, corners, side)
+    both_forms_agree(patches.scatter, sums, values, corners, side)
+    patches.scatter(sums, values, corners, side)
+    gathered = patches.gather(plane, corners, side)
+    assert np.vdot(gathered, values) == pytest.approx(np.vdot(plane, sums), abs=1)
+
+
+def test_joint_shrinkage_is_the_proximal_map(noise):
+    terms, dual = noise(3, 5, 64), noise(3, 5, 64)
+    wanted, thresholds = terms - dual, np.full(64, 30, np.float32)
+    both_forms_agree(patches.shrink_terms, terms, dual, thresholds, 0.2)
+    both_forms_agree(banded.shrink_quads, noise(3, 4, 32), noise(3, 4, 32), 30.0)
+    patches.shrink_terms(terms, dual, thresholds, 0.0)
+    for k in range(6):
+        target = wanted[:, 0, k].astype(float)
+
+        def objective(a, target=target):
+            return 30 * np.linalg.norm(a) + np.square(a - target).sum() / 2
+
+        best = minimize(objective, target, method="Nelder-Mead").fun
+        assert objective((terms - dual)[:, 0, k]) <= best + 0.01
+
+
+def test_banded_filter(noise):
+    matrix = banded.Banded(np.triu(np.tril(noise(16, 24) / 20, 5)))
+    both_forms_agree(banded.filter_and_turn, noise(24, 40), matrix, np.zeros((40, 16), np.float32))
+
+
+def test_graph_smoothing_solves_the_laplacian_system(noise):
+    target, down, across = noise(6, 7), np.abs(noise(5, 7)) / 40, np.abs(noise(6, 6)) / 40
+    both_forms_agree(patches.smooth_on_graph, target, down, across, 3)
+    index = np.arange(42).reshape(6, 7)
+    ends = (
+        np.r_[index[:-1].ravel(), index[:, :-1].ravel()],
+        np.r_[index[1:].ravel(), index[:, 1:].ravel()],
+    )
+    adjacency = sparse.coo_array((np.r_[down.ravel(), across.ravel()], ends), (42, 42)).toarray()
+    laplacian = sparse.csgraph.laplacian(adjacency + adjacency.T)
+    exact = np.linalg.solve(np.eye(42) + laplacian, target.ravel())
+    smoothed = patches.smooth_on_graph(target, down, across, 100)
+    np.testing.assert_allclose(smoothed.ravel(), exact, atol=1e-3)
+
+
+def test_jpeg_inversion(noise):
+    bins = bins_of(jr.read(encode(photo(16, 24, grey=True))))
+    plane, deltas = bins.samples(0) + noise(16, 24) / 2, np.array([21.3, 47.7], np.float32)
+    arguments = plane, bins.levels[0], bins.tables[0], deltas, noise(16, 24) / 50, 0.1
+    both_forms_agree(linearised.jpeg_inversion, *arguments, atol=0.05)
+
+
+@pytest.mark.parametrize("name", ["luma-fast", "luma", "chroma"])
+def test_interpreter_agrees_with_onnx_runtime(noise, name):
+    import onnx
+
+    inputs = {"table": np.abs(noise(1, 64, 1, 1)) + 5}
+    if name == "chroma":
+        inputs |= {"chroma": noise(1, 2, 32, 48), "luma": noise(1, 1, 32, 48)}
+        inputs |= {"edges": np.ones((1, 1, 32, 48), "f4"), "sampling": np.ones((1, 2, 1, 1), "f4")}
+    else:
+        inputs["levels"] = np.rint(noise(1, 64, 3, 5) / 30)
+    path = WEIGHTS / f"{name}.onnx"
+    ours = Interpreter(onnx, path, np).run(inputs)
+    for interpreted, expected in zip(ours, run_network(path, inputs), strict=True):
+        np.testing.assert_allclose(interpreted, expected, atol=0.01)
