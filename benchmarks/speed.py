@@ -45,7 +45,7 @@ def large_file(images: Path) -> None:
         )
         plain, finest = (seconds(partial(subprocess.run, c, check=True), 2) for c in commands)
         print(f"jpegqs takes {plain:.1f} s, and jpegqs -q 6 takes {finest:.1f} s.\n")
-        rows = ((name, *_restoring(path, *run)) for name, run in RUNS.items())
+        rows = ((name, *_restoring(path, *run)) for name, run in RUNS.items() if name != "pnp")
         table(
             ["12 MP file", "seconds", "speed / jpegqs", "speed / jpegqs -q 6", "peak GB"],
             ([name, f"{time:.1f}", plain / time, finest / time, peak] for name, time, peak in rows),

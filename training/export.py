@@ -8,7 +8,7 @@ from pathlib import Path
 
 import onnx
 import torch
-from networks import ChromaNetwork
+from networks import ChromaNetwork, Residual
 from train import load_luma
 
 WEIGHTS = Path(__file__).parents[1] / "src/napari_jpeg_restore/methods/learned/weights"
@@ -23,7 +23,22 @@ class LastStage(torch.nn.Module):
         return self.network(levels, table)[-1]
 
 
+def anchor_residuals(module: torch.nn.Module) -> None:
+    """Start each run of residual blocks with an identity convolution.
+
+    ONNX Runtime then knows that the run's shapes are equal, keeps it in its blocked layout, and
+    fuses the sums into the convolutions.
+    """
+    for chain in [child for child in module.modules() if isinstance(child, torch.nn.Sequential)]:
+        if len(chain) > 1 and all(isinstance(block, Residual) for block in chain):
+            width = chain[0].first.in_channels
+            anchor = torch.nn.Conv2d(width, width, 1, bias=False)
+            torch.nn.init.dirac_(anchor.weight)
+            chain.insert(0, anchor)
+
+
 def export(network: torch.nn.Module, inputs: dict[str, torch.Tensor], name: str) -> None:
+    anchor_residuals(network)
     sized = [key for key, value in inputs.items() if value.shape[-1] > 1]
     stream = io.BytesIO()
     torch.onnx.export(

@@ -16,6 +16,7 @@ from tasks import Errors, chroma_errors, luma_errors
 
 SIDE = 64
 REPORT_EVERY = 500
+HOT_STEPS = {"luma": 3000, "chroma": 1412}
 PEAK_RATES = (0.006, 0.0012)  # Muon, Adam
 
 
@@ -28,9 +29,8 @@ def loss_of(errors: Errors) -> torch.Tensor:
     return stages[-1] + early + 0.01 * errors.spread_loss
 
 
-def schedule(step: int, steps: int) -> float:
+def schedule(step: int, hot: int, steps: int) -> float:
     """The full rate until the loss levels off, then about half of it, falling to nothing."""
-    hot = steps * 3 / 17
     return min(step / 50, 1) if step <= hot else 0.55 * (1.003 - (step - hot) / (steps - hot))
 
 
@@ -97,7 +97,9 @@ def main() -> None:
         loss_of(errors_of(patches, rng)).backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0, error_if_nonfinite=True)
         for optimiser, peak in zip(optimisers, PEAK_RATES, strict=True):
-            optimiser.param_groups[0]["lr"] = peak * schedule(step, arguments.steps)
+            optimiser.param_groups[0]["lr"] = peak * schedule(
+                step, HOT_STEPS[arguments.network], arguments.steps
+            )
             optimiser.step()
         if step % REPORT_EVERY == 0 or step == arguments.steps:
             gains = held_out_gains(errors_of, pools["held_out"])

@@ -12,7 +12,7 @@ from ..jpeg.lattice import grid_scores
 from ..jpeg.tables import ZIGZAG, standard_tables
 
 # Set on the training images, above every score that one compression gave.
-GAP_THRESHOLD, GRID_THRESHOLD = 5.0, 9.0
+GAP_THRESHOLD, GRID_THRESHOLD = 5.0, 4.5
 _LEVELS, _FREQUENCIES = 40, ZIGZAG[1:21]
 
 

@@ -15,6 +15,8 @@ _OUTLIERS = 0.02
 _RESOLUTION, _LARGEST = 4, 1100  # histogram cells to a unit, and the largest coefficient
 _FINEST_FIRST_SAVE = 92
 
+Estimate = tuple[np.ndarray, float]  # a table, and the evidence for it
+
 
 def grid_scores(plane: np.ndarray, blocks: int = 1500) -> np.ndarray:
     """For each of the 8x8 grid offsets, how far from sparse its blocks are: lowest on the grid."""
@@ -50,49 +52,60 @@ def _log_ratios(noise: float) -> np.ndarray:
     return np.where(step >= 4 * noise, ratios, np.nan).astype(np.float32)
 
 
-def lattice_evidence(coefficients: np.ndarray) -> np.ndarray:
+def lattice_evidence(blocks: np.ndarray, distinct: bool = False) -> np.ndarray:
     """(64 frequencies, steps 1 to 255): evidence in nats that the terms sit on that lattice."""
-    sizes = np.minimum(np.abs(coefficients.reshape(-1, 64)), _LARGEST - 0.5).round(3)
-    # Drawings repeat values exactly, which would count one coincidence many times.
-    cells = ((np.unique(column) * _RESOLUTION).astype(int) for column in sizes.T)
-    counts = [np.bincount(column, minlength=_LARGEST * _RESOLUTION) for column in cells]
-    histograms = np.array(counts, np.float32)
-    by_noise = np.array([histograms @ _log_ratios(noise) for noise in _NOISES.tolist()])
+    sizes = np.minimum(np.abs(blocks), _LARGEST - 0.5).T
+    cells = (((np.unique(one) if distinct else one) * _RESOLUTION).astype(int) for one in sizes)
+    counts = np.array([np.bincount(one, minlength=_LARGEST * _RESOLUTION) for one in cells], "f4")
+    used = np.flatnonzero(counts.any(axis=0))
+    by_noise = np.array([counts[:, used] @ _log_ratios(noise)[used] for noise in _NOISES.tolist()])
     by_noise[0, :, 0] = 0  # a step of 1 leaves no trace
     return np.nanmax(by_noise, axis=0)
 
 
-def estimate_table(
-    coefficients: np.ndarray, chroma: bool = False
-) -> tuple[np.ndarray, float] | None:
-    """The table that quantized these blocks, and the evidence for it; ``None`` if there is none."""
-    blocks = np.unique(coefficients.reshape(-1, 64).round(3), axis=0)
-    evidence, every = lattice_evidence(blocks), np.arange(64)
-    candidates = standard_tables(chroma).reshape(100, 64)
-    if chroma:
-        candidates = np.stack([candidates, standard_tables().reshape(100, 64)], 1).reshape(-1, 64)
-    support = evidence[every, candidates - 1]
-    counted = slice(0 if chroma else 1, None)  # flat areas make luma's mean levels cluster anyway
-    totals = support[:, counted].sum(axis=1)
-    strong = 40 + 0.03 * len(blocks)
-    fits = (totals > strong) & ((support > 8).sum(axis=1) >= (1 if chroma else 3))
+def _standard_table(blocks: np.ndarray, chroma: bool, on_grid: bool) -> Estimate | None:
+    evidence, candidates = lattice_evidence(blocks), standard_tables(chroma).reshape(100, 64)
+    support = evidence[np.arange(64), candidates - 1]
+    # Flat areas make block means cluster by themselves, so they count only on a known grid.
+    totals = support[:, 0 if on_grid else 1 :].sum(axis=1)
+    fits = totals > (8 if on_grid else 40) + 0.03 * len(blocks)
+    fits &= (support > 6).sum(axis=1) >= (1 if on_grid else 3)
     fits &= (support < -15 - 0.05 * len(blocks)).sum(axis=1) <= 2
+    if not fits.any():
+        return None
     # After a second, fine save both lattices show. The coarse one is wanted.
-    coarse = fits & (np.arange(len(fits)) < _FINEST_FIRST_SAVE * len(fits) // 100)
+    if fits[:_FINEST_FIRST_SAVE].any():
+        fits[_FINEST_FIRST_SAVE:] = False
+    is_round = np.arange(1, 101) % 5 == 0  # neighbours may differ only where all terms are zero
+    chosen = int(np.where(fits, totals * (1 + 0.02 * is_round), -np.inf).argmax())
+    table, steps = candidates[chosen], evidence.argmax(axis=1) + 1
+    better = (evidence.max(axis=1) > 1.5 * np.maximum(support[chosen], 0) + 30) & (
+        steps > 0.6 * table
+    )
+    return np.where(better, steps, table).reshape(8, 8).astype(np.uint16), float(totals[chosen])
+
+
+def _any_table(blocks: np.ndarray, chroma: bool) -> Estimate | None:
+    # Drawings repeat values exactly, and with every step to choose from, some step would fit.
+    evidence = lattice_evidence(blocks, distinct=True)
     steps, best = evidence.argmax(axis=1) + 1, evidence.max(axis=1)
-    if fits.any():
-        chosen = int(np.where(coarse if coarse.any() else fits, totals, -np.inf).argmax())
-        table = candidates[chosen]
-        better = (best > 1.3 * np.maximum(support[chosen], 0) + 15) & (steps > 0.6 * table)
-        return np.where(better, steps, table).reshape(8, 8).astype(np.uint16), float(totals[chosen])
     seen = best > 12
-    if (
-        seen[counted].sum() < (1 if chroma else 4)
-        or best[counted][seen[counted]].sum() < 3 * strong
-    ):
+    telling = best[seen] if chroma else best[1:][seen[1:]]
+    if len(telling) < (1 if chroma else 4) or telling.sum() < 120 + 0.1 * len(blocks):
         return None
     # A frequency that is always zero gives only a lower bound. Borrow the standard table's shape.
+    candidates = standard_tables(chroma).reshape(100, 64)
     shape = candidates[np.square(np.log(candidates / steps))[:, seen].sum(axis=1).argmin()]
     always_zero = np.quantile(np.abs(blocks), 0.99, axis=0) < shape / 2
     table = np.where(seen, steps, np.where(always_zero, shape, 1))
     return table.reshape(8, 8).astype(np.uint16), float(best[seen].sum())
+
+
+def estimate_table(terms: np.ndarray, on_grid: bool, chroma: bool = False) -> Estimate | None:
+    """``None`` if no table quantized these blocks. ``on_grid``: a block grid plainly shows."""
+    blocks = np.unique(terms.reshape(-1, 64).round(3), axis=0)
+    standard, free = _standard_table(blocks, chroma, on_grid), _any_table(blocks, chroma)
+    if standard and free:  # a fine standard table can divide another's steps by chance
+        is_coarser = np.median((free[0] / standard[0])[:3, :3]) > 1.5
+        return free if is_coarser else standard
+    return standard or free

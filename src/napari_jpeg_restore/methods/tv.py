@@ -23,7 +23,7 @@ from .primal_dual import Solver, bin_width_option, travel, zoom_option
 PAPER_STEP = 8**-0.5
 NORMALISED_GAP = 10**-2.5
 RELATIVE_GAP = 1 / 3
-_STEPS, _BIN_WIDTH = 8, 0.5
+_STEPS, _BIN_WIDTH = 6, 0.5
 
 
 @dataclass(frozen=True)

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import hashlib
-import itertools
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..compute.blocks import average, block_dct, block_idct, interpolate, repeat, to_blocks
+from ..compute.blocks import average, block_dct, repeat, to_blocks
 from ..compute.tiling import Window
 from ..errors import JpegRestoreError
 from ..jpeg.bins import bins_of, mcu_shape, whole_window
@@ -19,12 +18,12 @@ from ..jpeg.lattice import estimate_table, grid_scores
 from ..jpeg.limits import check_pixels
 from ..jpeg.metadata import Metadata
 from ..jpeg.pixels import decode
-from ..jpeg.tables import estimate_quality, standard_tables, typical_step
+from ..jpeg.tables import typical_step
+from .former_chroma import find_chroma, undo_enlarging
 from .pixels import load_pixels, without_opaque_alpha
 from .store import naming, store_of
 
-_SAMPLINGS = ((2, 2), (1, 4), (1, 2), (2, 1), (1, 1))  # coarsest first
-_SMALLEST, _MOST_BLOCKS, _TRIAL_SIDE, _ROUNDS = 24, 12_000, 384, 8
+_SMALLEST, _MOST_BLOCKS, _ROUNDS = 24, 12_000, 8
 
 
 def _checked(pixels: np.ndarray) -> np.ndarray:
@@ -58,9 +57,12 @@ def _usable_terms(plane: np.ndarray, clipped: np.ndarray, corner: tuple[int, int
 def _find_luma(luma: np.ndarray, clipped: np.ndarray) -> tuple[tuple[int, int], np.ndarray]:
     """Where the first whole block starts, and the table."""
     scores, found = grid_scores(luma), []
+    typical = np.median(scores)
+    plain_grid = typical - 10 * np.median(np.abs(scores - typical)) - 1e-3
     for flat in np.argsort(scores, axis=None)[:4].tolist():  # a later save has its own grid
         corner = divmod(flat, 8)
-        if estimate := estimate_table(_usable_terms(luma, clipped, corner)):
+        on_grid = scores[corner] == scores.min() and scores[corner] < plain_grid
+        if estimate := estimate_table(_usable_terms(luma, clipped, corner), on_grid):
             table, evidence = estimate
             found.append((typical_step(table) > 3, evidence, corner, table))
     if not found:
@@ -69,67 +71,6 @@ def _find_luma(luma: np.ndarray, clipped: np.ndarray) -> tuple[tuple[int, int], 
             "near 100, or has been resized, filtered or rescaled since."
         )
     return max(found, key=lambda entry: entry[:2])[2:]
-
-
-def _undo_enlarging(plane: np.ndarray, factors: tuple[int, int], smooth: bool) -> np.ndarray:
-    """The samples behind an enlarged plane. Averaged, libjpeg's filter is (1, 6, 1) / 8."""
-    from scipy.linalg import solve_banded
-
-    samples = average(plane, *factors)
-    for factor in factors:
-        if smooth and factor == 2:
-            bands = np.repeat(np.array([[1], [6], [1]], np.float32) / 8, len(samples), axis=1)
-            bands[1, [0, -1]] = 7 / 8
-            samples = solve_banded((1, 1), bands, samples, check_finite=False)
-        samples = samples.T
-    return np.ascontiguousarray(samples, np.float32)
-
-
-def _find_chroma(
-    planes: np.ndarray, clipped: np.ndarray, corner: tuple[int, int], luma_table: np.ndarray
-) -> tuple[tuple[int, int], tuple[int, int], bool, np.ndarray]:
-    """Factors, first whole MCU, enlargement and table of the coarsest model that fits."""
-    quality, is_standard = estimate_quality(luma_table)
-    start = [max(length - _TRIAL_SIDE, 0) // 64 * 32 for length in clipped.shape]
-    fits = []
-    for factors, smooth in itertools.product(_SAMPLINGS, (True, False)):
-        if not smooth and 2 not in factors:
-            continue
-        for phase in np.ndindex(factors):
-            first = (corner[0] + 8 * phase[0], corner[1] + 8 * phase[1])
-            cells = [
-                min(n - s - f, _TRIAL_SIDE) // (8 * k)
-                for n, s, f, k in zip(clipped.shape, start, first, factors, strict=True)
-            ]
-            if min(cells) < 1:
-                continue
-            cut = (
-                Window(0, 0, 8 * cells[0], 8 * cells[1])
-                .scaled(*factors)
-                .moved(*first)
-                .moved(*start)
-                .slices
-            )
-            chroma = [np.ascontiguousarray(plane[cut]) for plane in planes[1:]]
-            terms = np.array([block_dct(_undo_enlarging(c, factors, smooth)) for c in chroma])
-            usable = average(clipped[cut].astype(np.float32), 8 * factors[0], 8 * factors[1]) == 0
-            estimate = estimate_table(terms[:, usable] if usable.sum() > 10 else terms, chroma=True)
-            tables = (
-                [estimate[0]]
-                if estimate and typical_step(estimate[0]) > typical_step(luma_table) / 2
-                else []
-            )
-            tables += [standard_tables(True)[quality - 1]] if is_standard or not tables else []
-            for table in tables:
-                model = [block_idct((np.rint(t / table) * table).astype(np.float32)) for t in terms]
-                enlarged = [(interpolate if smooth else repeat)(m, *factors) for m in model]
-                errors = np.abs(np.subtract(enlarged, chroma))[
-                    :, ~clipped[cut] | clipped[cut].all()
-                ]
-                fits.append((float(np.minimum(errors, 4).mean()), factors, first, smooth, table))
-    least = min(fit[0] for fit in fits)
-    good = [fit for fit in fits if fit[0] <= 1.15 * least + 0.02]
-    return min(good, key=lambda fit: (-fit[1][0] * fit[1][1], fit[0]))[1:]
 
 
 def _fit_levels(jpeg: JpegImage, pixels: np.ndarray, smooth: bool) -> JpegImage:
@@ -145,11 +86,11 @@ def _fit_levels(jpeg: JpegImage, pixels: np.ndarray, smooth: bool) -> JpegImage:
     matrix, offset = jpeg.colour.to_pixels
     for _ in range(_ROUNDS if black.any() or white.any() else 1):
         levels = [
-            np.rint(block_dct(_undo_enlarging(plane, factors, smooth)) / component.table).astype(
+            np.rint(block_dct(undo_enlarging(plane, factors, smooth)) / component.table).astype(
                 np.int16
             )
             for plane, factors, component in zip(
-                jpeg.colour.to_planes(pixels), jpeg.factors, jpeg.components, strict=True
+                np.rint(jpeg.colour.to_planes(pixels)), jpeg.factors, jpeg.components, strict=True
             )
         ]
         if all(
@@ -175,18 +116,20 @@ def _unexplained(jpeg: JpegImage, pixels: np.ndarray) -> np.ndarray:
     squares = np.zeros(visible.aligned((8, 8))[2:], np.float32)
     squares[visible.slices] = np.square(residual).reshape(*visible.shape, -1).mean(axis=2)
     by_block = average(squares, 8, 8)
-    residual[~repeat(by_block > 3 * np.median(by_block) + 0.5, 8, 8)[visible.slices]] = 0
+    residual[
+        ~repeat(by_block > min(3 * float(np.median(by_block)) + 0.5, 3), 8, 8)[visible.slices]
+    ] = 0
     return residual
 
 
 def _recover(pixels: np.ndarray, origin: Origin, metadata: Metadata) -> JpegImage:
     colour = Colour("grey" if pixels.ndim == 2 else "YCbCr")
-    planes = colour.to_planes(pixels)
+    planes = np.rint(colour.to_planes(pixels))  # whole numbers in the decoder
     clipped = ((pixels <= 0) | (pixels >= 255)).reshape(*pixels.shape[:2], -1).max(axis=2)
     corner, table = _find_luma(planes[0], clipped)
     factors, smooth, tables = (1, 1), True, [table]
     if colour.has_chroma:
-        factors, corner, smooth, chroma_table = _find_chroma(planes, clipped, corner, table)
+        factors, corner, smooth, chroma_table = find_chroma(planes, clipped, corner, table)
         tables += [chroma_table.astype(np.uint16)] * 2
     components = tuple(
         Component(np.empty(0), steps, (1, 1) if channel else factors)

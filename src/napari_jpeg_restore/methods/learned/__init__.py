@@ -52,7 +52,7 @@ def plan(jpeg: JpegImage, options: Options, device: Device) -> Plan:
 
     return Plan(
         solve,
-        halo=32,
+        halo=16 if options.effort == "fast" else 32,
         tile=512,
         has_spread=options.uncertainty,
         details={"weights_sha256": weight_hashes(options.effort, jpeg.colour.has_chroma)},

@@ -51,7 +51,7 @@ class Background:
         latest = [Progress(0.0, "Starting")]
 
         def watch(step: Progress) -> None:
-            if cancelled.is_set() or not threading.main_thread().is_alive():
+            if cancelled.is_set():
                 raise CancelledError
             latest[0] = step
 
