@@ -81,7 +81,7 @@ def history(images: Path) -> None:
 
 
 def recovery(images: Path) -> None:
-    originals = load(images, "classic5/*", "micro/test/*") + load(images, "live1/*")[::5]
+    originals = load(images, "classic5/*", "micro/test/*", "live1/*")[::3]
 
     def trial(quality: int, original: np.ndarray) -> list[float]:
         data, crop = encode(original, quality), np.s_[5:-3, 11:-6]

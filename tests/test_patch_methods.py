@@ -82,7 +82,7 @@ def test_uncertainty_covers_about_nine_in_ten(grey):
 @pytest.mark.parametrize("quality", [5, 50, 90, 100])
 def test_never_worse_on_noise_or_on_few_grey_levels(quality):
     noise = np.random.default_rng(0).integers(256, size=(128, 128), dtype=np.uint8)
-    for original in (noise, photo(256, 256, grey=True) // 48):
+    for original in (noise, photo(256, 256, grey=True) // 48, photo(256, 256, grey=True)):
         assert gain(original, quality, "learned") > -0.02
 
 

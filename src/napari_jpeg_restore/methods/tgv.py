@@ -9,20 +9,20 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ..compute.device import Device
+from ..jpeg.bins import luma_step
 from ..jpeg.image import JpegImage
 from .declaration import Method, Plan
 from .encoders import caution
 from .options import chosen, option
 from .primal_dual import Solver, bin_width_option, travel, zoom_option
 
-_BIN_WIDTH = 0.45
 _STEPS_PER_TRAVEL = 24  # smaller steps than tv's, since the slopes need time to build up
 
 
 @dataclass(frozen=True)
 class Options:
     zoom: int = zoom_option()
-    steps: int = option(40, "Number of steps; more is smoother.", range=(1, 100_000), expert=True)
+    steps: int = option(48, "Number of steps; more is smoother.", range=(1, 100_000), expert=True)
     ratio: float = option(
         0.5,
         "Weight of curvature against slope; a large one behaves like total variation.",
@@ -34,7 +34,9 @@ class Options:
 
 def plan(jpeg: JpegImage, options: Options, device: Device) -> Plan:
     tau, steps = travel(jpeg) / _STEPS_PER_TRAVEL, options.steps * options.zoom
-    width = chosen(options.bin_width, _BIN_WIDTH * caution(jpeg))
+    # A ramp crosses the whole of each coarse bin, so those must be left wider.
+    automatic = min(max(0.45 * (luma_step(jpeg) / 15) ** 0.27, 0.45), 0.75)
+    width = chosen(options.bin_width, automatic * caution(jpeg))
     return Plan(
         lambda bins: Solver(bins, tau, width, options.ratio).run(steps, f"ran {steps} steps"),
         halo=32 if options.steps <= 64 else 64,

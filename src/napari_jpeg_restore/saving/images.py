@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import zlib
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -26,8 +27,8 @@ def _write_png(file: BinaryIO, pixels: np.ndarray, record: dict, look: Presentat
     if look.metadata.orientation != 1:
         exif[_ORIENTATION] = look.metadata.orientation
         extras["exif"] = exif
-    # Level 1 is four times as fast as the default, for files about a tenth larger.
-    Image.fromarray(pixels).save(file, "PNG", pnginfo=text, compress_level=1, **extras)
+    # After PNG's filters, run lengths do about as well as a full search, in a fraction of the time.
+    Image.fromarray(pixels).save(file, "PNG", pnginfo=text, compress_type=zlib.Z_RLE, **extras)
 
 
 def tiff_tags(look: Presentation, reduction: float = 1) -> dict[str, Any]:

@@ -7,13 +7,13 @@ import numpy as np
 from ..dispatch import Array
 from .block_lanes import idct, load_block, store_block
 from .blocks import average_into, excess_of, subtract_repeated
-from .jit import compiled
+from .jit import compiled, spliced
 from .lanes import exceeds, filled, greater, largest, lesser, load, magnitude, total
 
 TOLERANCE = 0.01  # float32 noise in a coefficient is about a hundredth of this
 MEASURE = -1.0
 SLACK = 1.0  # how much further from its bins than the ordinary decode a block may end
-ROUNDS = 80
+ROUNDS, PATIENCE = 200, 10
 AIM = 0.485  # of a step: aiming a little inside each bin reaches it in finitely many rounds
 
 
@@ -80,7 +80,11 @@ def _tie_padding(work: Array, factors: Array, height: int, width: int) -> None:
     for channel in range(len(work)):
         plane, tall = work[channel], factors[channel, 0]
         for y in range(plane.shape[0]):
-            plane[y, width - 1 :] = plane[y, width - 1 :].mean()
+            mean = np.float32(0)
+            for x in range(width - 1, plane.shape[1]):
+                mean += plane[y, x] / (plane.shape[1] - width + 1)
+            for x in range(width - 1, plane.shape[1]):
+                plane[y, x] = mean
         # Rows are repeated after subsampling, so they tie to the last whole cell.
         last_cell = (height - 1) // tall * tall
         sums, counts = np.zeros_like(plane), np.zeros(len(plane), np.float32)
@@ -107,14 +111,14 @@ def _copy(source: Array, top: int, left: int, work: Array, back: bool) -> None:
                     store_block(work, near, load_block(source, far))
 
 
-@compiled
+@spliced
 def _converge(
     work: Array, last: Array, problem: tuple, place: tuple, colour: tuple, tied: bool
 ) -> tuple[float, int]:
     """Alternating projections with momentum, until they reach the bins or stall."""
     mixing, clip_moves, nearest_moves, low, high = colour
     row, column, height, width = place
-    flat, previous, best = work.reshape(-1), last.reshape(-1), np.inf
+    flat, previous, best, best_round = work.reshape(-1), last.reshape(-1), np.inf, 0
     for done in range(ROUNDS):
         momentum = np.float32(done / (done + 3))
         for k in range(len(flat)):
@@ -128,13 +132,14 @@ def _converge(
         if done % 3 == 1:
             _limit(work, mixing, clip_moves, low, high)
             distance, outside = _pull(work, problem, row, column, MEASURE)
-            if outside == 0 or (done > 12 and distance > 0.98 * best):
+            if distance < 0.97 * best:
+                best, best_round = distance, done
+            if outside == 0 or done > best_round + PATIENCE:  # momentum makes progress uneven
                 break
-            best = distance
     return distance, outside
 
 
-@compiled
+@spliced
 def _retreat(
     work: Array, decoded: Array, problem: tuple, row: int, column: int, colour: tuple
 ) -> int:

@@ -13,6 +13,8 @@ from ..dispatch import compiling
 # workers and Dask do. Kernels release the GIL instead, and tiles run under one thread pool.
 _SETTINGS = {"nogil": True, "fastmath": True, "error_model": "numpy"}
 compiled = numba.njit(cache=True, **_SETTINGS)
+# For a large helper with one caller: on its own, it and all that it calls are compiled twice.
+spliced = numba.njit(inline="always", **_SETTINGS)
 inlined = numba.njit(forceinline=True, **_SETTINGS)
 
 

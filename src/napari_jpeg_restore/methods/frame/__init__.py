@@ -31,6 +31,7 @@ from .patch_frame import PatchFrame, learn_filters, shipped_filters
 TRAINED_TAU = {"dtcwt": 0.121, "learned": 0.023}
 # Fitted to the training images.
 _STEPS, _FINAL_WIDTH = 5, 0.6
+_DENOISING_CALIBRATION = 0.55  # a redundant frame's l1 norm counts each feature many times
 _UNIFORM_AT_STEP = 11  # with coarser steps most terms are zero, and err less than uniformly
 
 
@@ -91,7 +92,7 @@ def _choose_frame(jpeg: JpegImage, name: str) -> Steps[Callable[[Array], Frame]]
 
 
 def _threshold(frame: str, step: float, noise: float) -> float:
-    return (0.35 * step**0.4 + 0.2 * noise) / (1 if frame == "dtcwt" else 3.5)
+    return (0.35 * step**0.4 + 0.12 * noise) / (1 if frame == "dtcwt" else 3.5)
 
 
 def plan(jpeg: JpegImage, options: Options, device: Device) -> Steps[Plan]:
@@ -113,7 +114,7 @@ def plan(jpeg: JpegImage, options: Options, device: Device) -> Steps[Plan]:
     threshold = _threshold(options.frame, luma_step(jpeg), noise)
     mu, steps = tau / threshold, chosen(options.steps, _STEPS)
 
-    calibration = 1.0 if noise else (_UNIFORM_AT_STEP / luma_step(jpeg)) ** 0.5
+    calibration = _DENOISING_CALIBRATION if noise else (_UNIFORM_AT_STEP / luma_step(jpeg)) ** 0.5
 
     def solve(bins: Bins) -> Steps[Solved]:
         pulls = (

@@ -13,20 +13,21 @@ from .patch_frame import PatchFrame
 
 Frame = DualTree | PatchFrame
 _HARD_WIDTH = 0.6  # the share of each bin that the hard constraint allows
-_CHROMA_WEIGHT = 0.35  # in the joint norm, so that luma decides where the edges are
+# For the joint norm that shrinks chroma: luma's weight in it, and how far its threshold is raised.
+_LUMA_WEIGHT, _GUIDED_THRESHOLD = 0.5, 3
 
 
 def gaussian_pulls(bins: Bins, mu: float, noise: float, calibration: float = 1) -> list[Array]:
     """Equations (15), (19) and (26) in one: the share of the way to its centre that a term goes.
 
-    ``calibration`` scales the paper's uniform variance of the quantization error.
+    ``calibration`` scales the likelihood's variance.
     """
     pulls = []
     for table, (tall, wide), gain in zip(
         bins.tables, bins.factors, channel_gains(bins), strict=True
     ):
         k = 1 / (tall * wide)
-        pulls.append(k / (k + mu * (calibration * table**2 / 12 + k * float(gain * noise) ** 2)))
+        pulls.append(k / (k + mu * calibration * (table**2 / 12 + k * float(gain * noise) ** 2)))
     return pulls
 
 
@@ -52,19 +53,26 @@ class Admm:
     ) -> None:
         self.bins, self.threshold, self.pulls = bins, threshold, pulls
         self.padded = padded(bins.start(), make_frame is DualTree)
-        groups = [self.padded] if joint else [plane[None] for plane in self.padded]
-        self.frames = [(make_frame(group), group) for group in groups]
+        self.guided = joint and bins.colour.has_chroma
+        # Luma gains nothing from chroma, and chroma needs a higher threshold beside luma.
+        self.groups = [self.padded] if joint else [plane[None] for plane in self.padded]
+        if self.guided:
+            self.groups = [self.padded[:1].copy(), self.padded]
+        self.frames = [make_frame(group) for group in self.groups]
 
     @property
     def image(self) -> Array:
         return self.padded[:, : self.bins.shape[1], : self.bins.shape[2]]
 
     def step(self) -> None:
-        for frame, group in self.frames:
-            chroma = group[1:3] if self.bins.colour.has_chroma else group[:0]
-            chroma *= _CHROMA_WEIGHT
-            frame.shrink(group, self.threshold)
-            chroma /= _CHROMA_WEIGHT
+        if self.guided:
+            self.groups[0][...] = self.padded[:1]
+            self.padded[0] *= _LUMA_WEIGHT
+        for frame, group in zip(self.frames, self.groups, strict=True):
+            is_guided = self.guided and group is self.padded
+            frame.shrink(group, self.threshold * (_GUIDED_THRESHOLD if is_guided else 1))
+        if self.guided:
+            self.padded[:1] = self.groups[0]
         bins, image = self.bins, self.bins.xp.ascontiguousarray(self.image)
         if self.pulls is None:
             bins.project(image, _HARD_WIDTH)

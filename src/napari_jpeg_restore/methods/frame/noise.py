@@ -34,4 +34,5 @@ def estimate_noise(bins: Bins) -> float:
         share = np.mean(flat[:, v, u] <= bound)
         if share < 0.98:
             estimates.append((bound + 0.5) * table[v, u] / NormalDist().inv_cdf((1 + share) / 2))
-    return float(np.median(estimates[:12])) if len(estimates) >= 4 else 0.0
+    # Texture can only add to an estimate, so lean towards the low ones.
+    return float(np.quantile(estimates[:12], 0.3)) if len(estimates) >= 4 else 0.0

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ...compute.device import Device
 from ...compute.progress import Steps
 from ...jpeg.bins import Bins
@@ -11,6 +13,9 @@ from ...jpeg.image import JpegImage
 from ..declaration import Method, Plan, Solved
 from ..options import option
 from .inference import restore_planes, weight_hashes
+from .restraint import is_shallow, trust
+
+_TIE_BREAK = 1e-3  # so that halves round up, as libjpeg's do
 
 
 @dataclass(frozen=True)
@@ -18,7 +23,7 @@ class Options:
     effort: str = option(
         "normal",
         "fast: a third of the network. normal: all of it. best: averages eight flipped and "
-        "transposed runs with the nonlocal method, for a little more at ten times the time.",
+        "transposed runs and filters them nonlocally, for a little more at ten times the time.",
         choices=("fast", "normal", "best"),
     )
     strength: float = option(
@@ -34,18 +39,19 @@ class Options:
 
 
 def plan(jpeg: JpegImage, options: Options, device: Device) -> Plan:
-    # Grey saved as colour must stay exactly grey.
-    is_neutral = jpeg.colour.has_chroma and not any(
-        c.coefficients.any() for c in jpeg.components[1:3]
-    )
+    shallow = is_shallow(jpeg)
+    shares = [options.strength * share for share in trust(jpeg, shallow)]
 
     def solve(bins: Bins) -> Steps[Solved]:
         planes, spread = yield from restore_planes(bins, options.effort, options.uncertainty)
-        if is_neutral:
-            planes[1:3] = 0
         bins.project(planes)
-        if options.strength < 1:  # the bins are convex, so a blend stays inside
-            change = (1 - options.strength) * (bins.project(bins.decode()) - planes)
+        if min(shares) < 1:  # the bins are convex, so a blend stays inside
+            decoded = bins.decode()
+            decoded[0] += _TIE_BREAK
+            if shallow:  # a decoder rounds the chroma, which here is often exactly right
+                decoded[1:] = bins.xp.rint(decoded[1:])
+            withheld = bins.xp.asarray(1 - np.array(shares, np.float32))[:, None, None]
+            change = withheld * (bins.project(decoded) - planes)
             planes += change
             spread = None if spread is None else bins.xp.sqrt(spread**2 + change**2)
         return Solved(planes, "ran the networks once", spread)
@@ -55,7 +61,10 @@ def plan(jpeg: JpegImage, options: Options, device: Device) -> Plan:
         halo=16 if options.effort == "fast" else 32,
         tile=512,
         has_spread=options.uncertainty,
-        details={"weights_sha256": weight_hashes(options.effort, jpeg.colour.has_chroma)},
+        details={
+            "weights_sha256": weight_hashes(options.effort, jpeg.colour.has_chroma),
+            "share_of_change": shares,
+        },
     )
 
 

@@ -11,17 +11,20 @@ from pathlib import Path
 import numpy as np
 
 from ...compute.dispatch import Array
+from ...compute.groups import Rule
 from ...compute.network import run_network
 from ...compute.progress import Steps, substeps
 from ...jpeg.bins import Bins
-from .. import nonlocal_sparsity
+from ..collaborative import filter_pass
 from ..planewise import enlarge
 
 WEIGHTS = Path(__file__).with_name("weights")
 _LUMA = {"fast": "luma-fast.onnx", "normal": "luma.onnx", "best": "luma.onnx"}
 _CHROMA = "chroma.onnx"
 _CHROMA_CELL = 16  # the chroma network's coarsest scale
-T = dict(share=0.25, cal=1.3, calc=1.3)
+# From the networks' expected absolute error to a deviation whose 90% interval holds, on the
+# training images. Errors have heavier tails with coarser tables.
+_LUMA_DEVIATION, _TAIL_POWER, _CHROMA_DEVIATION = 1.03, 0.08, 1.35
 
 
 @functools.cache
@@ -51,6 +54,15 @@ def _luma_view(bins: Bins, network: str, flip: tuple[int, ...], transpose: bool)
     return (outputs.swapaxes(1, 2) if transpose else outputs)[:, ::down, ::across]
 
 
+def _with_nonlocal(bins: Bins, plane: Array) -> Steps[Array]:
+    """Light group filtering, for repeated texture that lies beyond the network's view."""
+    variance = bins.step / 12 * bins.tables[0] * (30 / bins.step) ** 0.3
+    hard = yield from substeps(filter_pass(plane, [plane], Rule.HARD, variance**0.5, 32), 0, 2)
+    bins.project_channel(hard, 0, 0.6)
+    plane = plane + 0.4 * (hard - plane)
+    return (yield from substeps(filter_pass(plane, [plane], Rule.WIENER, variance / 50, 32), 1, 2))
+
+
 def _restore_single(bins: Bins, effort: str) -> Steps[Array]:
     """One channel's plane and log spread, at its own resolution."""
     yield 0.0
@@ -61,8 +73,7 @@ def _restore_single(bins: Bins, effort: str) -> Steps[Array]:
     for done, view in enumerate(views):
         yield done / len(views) / 2
         outputs += _luma_view(bins, _LUMA[effort], *view) / len(views)
-    second_opinion = nonlocal_sparsity.refined(nonlocal_sparsity.Options(), bins, None)
-    outputs[0] += T["share"] * ((yield from substeps(second_opinion, 1, 2)) - outputs[0])
+    outputs[0] = yield from substeps(_with_nonlocal(bins, outputs[0].copy()), 1, 2)
     return outputs
 
 
@@ -97,8 +108,10 @@ def restore_planes(bins: Bins, effort: str, with_spread: bool) -> Steps[tuple[Ar
         )
         planes[channel] = enlarge(xp.ascontiguousarray(outputs[0]), bins.factors[channel])
         if spread is not None:
-            spread[channel] = T["cal"] * xp.exp(
-                enlarge(xp.ascontiguousarray(outputs[1]), bins.factors[channel])
+            spread[channel] = (
+                _LUMA_DEVIATION
+                * bins.steps[channel] ** _TAIL_POWER
+                * xp.exp(enlarge(xp.ascontiguousarray(outputs[1]), bins.factors[channel]))
             )
     if chroma:
         alike = bins.factors[1] == bins.factors[2]
@@ -107,5 +120,7 @@ def restore_planes(bins: Bins, effort: str, with_spread: bool) -> Steps[tuple[Ar
             for slot, channel in enumerate(pair):
                 planes[channel] = restored[slot]
                 if spread is not None:
-                    spread[channel] = T["calc"] * xp.exp(log_spread)
+                    spread[channel] = _CHROMA_DEVIATION * xp.exp(log_spread)
+        if spread is not None:  # the encoder rounded Y, Cb and Cr, which the networks cannot see
+            spread[:3] = xp.sqrt(spread[:3] ** 2 + 1 / 12)
     return planes, spread

@@ -31,8 +31,10 @@ class Background:
         self._timer.timeout.connect(self._poll)
         self._cancelled = threading.Event()
         self._job: tuple[Future[Any], list[Progress], Callable, Callable] | None = None
-        owner.destroyed.connect(lambda *_: self.cancel())
-        QCoreApplication.instance().aboutToQuit.connect(lambda: self.cancel())
+        # An event's own method, since this may fire while the garbage collector takes us apart.
+        self.closed = threading.Event()
+        owner.destroyed.connect(self.closed.set)
+        QCoreApplication.instance().aboutToQuit.connect(self.closed.set)
 
     @property
     def busy(self) -> bool:
@@ -47,11 +49,12 @@ class Background:
         """Work that is still running is cancelled, and its answer dropped."""
         self.cancel()
         cancelled = self._cancelled = threading.Event()
+        closed = self.closed
         future: Future[Any] = Future()
         latest = [Progress(0.0, "Starting")]
 
         def watch(step: Progress) -> None:
-            if cancelled.is_set():
+            if cancelled.is_set() or closed.is_set():
                 raise CancelledError
             latest[0] = step
 

@@ -110,7 +110,7 @@ class CompareWidget(Panel):
         snapshot, layer = self.snapshot(self.layer), self.layer.value
         if layer.ndim > 2:
             raise JpegRestoreError("compare works on one image. Open a single frame of the stack.")
-        reference = None if self.reference.value is NONE else Snapshot.of(self.reference.value).data
+        reference = None if self.reference.value == NONE else Snapshot.of(self.reference.value).data
         names = [name for name, box in self.methods.items() if box.value]
         row, column = (length // 2 for length in snapshot.data.shape[:2])
         region = selected_region(self.viewer, layer) or Window(row, column, row, column).grown(

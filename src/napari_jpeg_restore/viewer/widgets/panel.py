@@ -60,7 +60,6 @@ class Panel(Container):
         self.status = text(name="status")
         viewer.layers.events.inserted.connect(self._layers_changed)
         viewer.layers.events.removed.connect(self._layers_changed)
-        self.native.destroyed.connect(lambda *_: self._disconnect())
 
     def __setattr__(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)  # magicgui forbids attributes named as children
@@ -159,11 +158,9 @@ class Panel(Container):
         self._background.cancel()
 
     def _layers_changed(self, event: Any) -> None:
+        if self._background.closed.is_set():
+            return
         if any(layer not in self.viewer.layers for layer in self._working_on):
             self._stop("Stopped, because the layer was removed.")
         for picker in self._pickers:
             picker.reset_choices()
-
-    def _disconnect(self) -> None:
-        self.viewer.layers.events.inserted.disconnect(self._layers_changed)
-        self.viewer.layers.events.removed.disconnect(self._layers_changed)

@@ -1,0 +1,43 @@
+"""Where the networks are held back, because the ordinary decode is often exact already.
+
+An original holds whole numbers. When errors are a fraction of a level, rounding the decode removes
+most of them, and even a good estimate of the mean then does harm.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...jpeg.image import JpegImage
+
+_SHALLOW = 16  # grey levels
+_COARSE_MEANS = 2.5  # grey levels between one block mean and the next
+
+
+def is_shallow(jpeg: JpegImage) -> bool:
+    """Does the whole image span only a few levels, or at most one step of the block means?"""
+    for component in jpeg.components:
+        levels, table = component.coefficients, component.table.astype(float)
+        span = np.ptp(levels[:, :, 0, 0].astype(int))
+        if span > 1 and span * table[0, 0] / 8 > _SHALLOW:
+            return False
+        # A lone term of this size swings the pixels by about the same amount.
+        largest = np.maximum(levels.max(axis=(0, 1)), -levels.min(axis=(0, 1)).astype(int))
+        if (largest * table).ravel()[1:].max() > 4 * _SHALLOW:
+            return False
+    return True
+
+
+def trust(jpeg: JpegImage, shallow: bool) -> list[float]:
+    """For each component, the share of the networks' change to keep."""
+    shares = []
+    for component, factors in zip(jpeg.components, jpeg.factors, strict=True):
+        coarseness = np.clip((component.table.mean() - 1) / 2.5, 0, 1)  # 0 at Q100, 1 from Q97 down
+        share = float(coarseness**1.3) if factors == (1, 1) else 1.0
+        if shallow:
+            share *= 0.5 * bool(jpeg.components[0].table[0, 0] / 8 < _COARSE_MEANS)
+        shares.append(share)
+    # Grey saved as colour must stay exactly grey.
+    if jpeg.colour.has_chroma and not any(c.coefficients.any() for c in jpeg.components[1:3]):
+        shares[1:3] = 0.0, 0.0
+    return shares
