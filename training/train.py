@@ -69,6 +69,7 @@ def main() -> None:
     parser.add_argument("runs", type=Path, help="folder for checkpoints")
     parser.add_argument("--steps", type=int, required=True)
     parser.add_argument("--batch", type=int, default=16)
+    parser.add_argument("--start-from", type=Path, help="weights to begin a new run with")
     arguments = parser.parse_args()
     arguments.runs.mkdir(exist_ok=True)
     torch.set_num_threads(1)
@@ -82,6 +83,8 @@ def main() -> None:
         errors_of = partial(chroma_errors, network, guide=guide)
     else:
         errors_of = partial(luma_errors, network)
+    if arguments.start_from:
+        network.load_state_dict(torch.load(arguments.start_from)["network"])
     optimisers = make_optimisers(network)
     checkpoint, done = arguments.runs / f"{arguments.network}.pt", 0
     if checkpoint.exists():

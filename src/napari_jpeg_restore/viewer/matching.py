@@ -19,7 +19,7 @@ from ..sources.stack import is_jpeg_file, natural_order
 from ..sources.store import Store, store_of
 
 _DECODERS_DIFFER = 4  # grey levels
-_CHECKED_WHOLE = 64_000_000  # pixels; of a larger frame, only the centre is compared
+_CHECKED_WHOLE = 64_000_000  # pixels; of a larger frame or a pyramid, only the centre is compared
 
 
 def pillow_decode(store: Store) -> np.ndarray | None:
@@ -45,11 +45,8 @@ def agrees(opened: Series | CodedImage, number: int, shown: Any) -> bool:
         )  # as Pillow reads it
         return close(pixels, opened.pixels) or (opened.precision > 8 and close(pixels, shifted))
     frame = opened.levels[0][number]
-    window = (
-        frame.bounds
-        if frame.bounds.area <= _CHECKED_WHOLE
-        else centre_of(frame).clipped(frame.bounds)
-    )
+    is_slide = opened.levels[1:] or frame.bounds.area > _CHECKED_WHOLE
+    window = centre_of(frame).clipped(frame.bounds) if is_slide else frame.bounds
     pixels = shown(window)
     if opened.stores and frame.is_single and window == frame.bounds:
         store = frame.store if isinstance(frame, Mosaic) else opened.stores[0]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from ..origins import Snapshot, find_source
 from ..samples import layer_of
 from .panel import NONE, Panel, group, text, tip
 
-_SIDE, _GAP, _ACROSS = 192, 6, 3
+_SIDE, _GAP = 192, 6
 _COLUMNS = {
     "seconds": ("Time, s", ".2f"),
     "share_in_bins": ("In bins", ".2%"),
@@ -32,8 +33,8 @@ _COLUMNS = {
 
 def sheet_of(images: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """The images in a grid, and each one's corner."""
-    height, width = images[0].shape[:2]
-    corners = np.array([divmod(k, _ACROSS) for k in range(len(images))]) * (
+    (height, width), across = images[0].shape[:2], math.ceil(len(images) ** 0.5)
+    corners = np.array([divmod(k, across) for k in range(len(images))]) * (
         height + _GAP,
         width + _GAP,
     )
@@ -46,6 +47,8 @@ def sheet_of(images: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
 
 
 class CompareWidget(Panel):
+    least_width = 390
+
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
         self.layer = self.layer_picker(

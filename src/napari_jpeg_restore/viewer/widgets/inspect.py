@@ -51,6 +51,7 @@ def grid_lines(shape: tuple[int, ...], offset: tuple[int, int]) -> np.ndarray:
 
 
 class InspectWidget(Panel):
+    least_width = 360
     estimates = False
     purpose = "Shows how a JPEG was made, and any signs of earlier compression."
 

@@ -44,6 +44,8 @@ def group(*widgets: Widget, layout: str = "vertical", labels: bool = True) -> Co
 
 
 class Panel(Container):
+    least_width = 330
+
     def __init__(self, viewer: Any) -> None:
         super().__init__(labels=False)
         self.viewer = viewer
@@ -71,7 +73,7 @@ class Panel(Container):
     def lay_out(self, *widgets: Widget) -> None:
         self.extend([*widgets, self.progress, self.status])
         self.progress.visible = False
-        self.native.setMinimumWidth(330)
+        self.native.setMinimumWidth(self.least_width)
         self._widget._layout.addStretch()
 
     def button(self, label: str, tooltip: str, action: Callable[[], None]) -> PushButton:
