@@ -9,7 +9,7 @@ import jpeglib
 import numpy as np
 import pytest
 from helpers import encode, flat_jpeg, photo, pillow, segment
-from PIL import Image, ImageFile
+from PIL import Image
 
 import napari_jpeg_restore as jr
 from napari_jpeg_restore.jpeg.pixels import decode
@@ -98,13 +98,13 @@ def test_unusual_sampling(samplings, method):
 
 
 @pytest.mark.parametrize("progressive", [False, True])
-def test_truncation_warns_with_an_amount(progressive, monkeypatch):
-    data = encode(photo(128, 128), 75, progressive=progressive)
+def test_truncation_warns_with_an_amount(progressive, tmp_path):
+    data, path = encode(photo(128, 128), 75, progressive=progressive), tmp_path / "cut.jpg"
+    path.write_bytes(data[: len(data) * 2 // 3])
     with pytest.warns(jr.JpegRestoreWarning, match=r"truncated.*\d+%"):
-        result = jr.restore(data[: len(data) * 2 // 3], "tv")
+        result, jpeg = jr.restore(path, "tv"), jr.read(path)
     assert result.record["warnings"]
-    monkeypatch.setattr(ImageFile, "LOAD_TRUNCATED_IMAGES", True)
-    assert np.abs(result.decoded - pillow(data[: len(data) * 2 // 3]))[:32].mean() < 1.5
+    assert np.array_equal(jpeg.components[0].coefficients, jpeglib.read_dct(str(path)).Y)
 
 
 def test_damage_in_the_middle_is_not_silent(capfd):

@@ -146,7 +146,7 @@ def test_compare_on_a_simulated_jpeg(model, make, press):
     widget = make("compare")
     assert "not opened from a JPEG" in press(widget, widget.run)
     press(widget, widget.simulate)
-    press(widget, widget.run)
+    assert "Blockiness" in press(widget, widget.run)
     assert widget.table.row_headers == ("decoded", "learned", "nonlocal", "tv")
     scores = [float(value) for value in widget.table["PSNR"]]
     assert min(scores[1:]) > scores[0]

@@ -75,28 +75,31 @@ def _pull(work: Array, problem: tuple, row: int, column: int, aim: float) -> tup
 
 
 @compiled
-def _tie_padding(work: Array, factors: Array, height: int, width: int) -> None:
-    """Project onto the MCUs whose padding repeats the last pixels, as libjpeg's does."""
+def _tie_padding(work: Array, factors: Array, height: int, width: int, say: float) -> None:
+    """Make the padding repeat the last pixels, as libjpeg's does.
+
+    ``say`` is each padded pixel's weight in their common value: 1 projects, and 0 overwrites.
+    """
     for channel in range(len(work)):
         plane, tall = work[channel], factors[channel, 0]
         for y in range(plane.shape[0]):
-            mean = np.float32(0)
+            mean = plane[y, width - 1]
+            for x in range(width, plane.shape[1]):
+                mean += say * plane[y, x]
             for x in range(width - 1, plane.shape[1]):
-                mean += plane[y, x] / (plane.shape[1] - width + 1)
-            for x in range(width - 1, plane.shape[1]):
-                plane[y, x] = mean
+                plane[y, x] = mean / (1 + say * (plane.shape[1] - width))
         # Rows are repeated after subsampling, so they tie to the last whole cell.
         last_cell = (height - 1) // tall * tall
         sums, counts = np.zeros_like(plane), np.zeros(len(plane), np.float32)
         for assign in (False, True):
             for y in range(last_cell, len(plane)):
-                source = min(last_cell + y % tall, height - 1)
-                counts[source] += not assign
+                source, weight = min(last_cell + y % tall, height - 1), 1.0 if y < height else say
+                counts[source] += 0 if assign else weight
                 for x in range(plane.shape[1]):
                     if assign:
                         plane[y, x] = sums[source, x] / counts[source]
                     else:
-                        sums[source, x] += plane[y, x]
+                        sums[source, x] += weight * plane[y, x]
 
 
 @compiled
@@ -127,10 +130,13 @@ def _converge(
             flat[k] += momentum * change
         _pull(work, problem, row, column, AIM)
         if tied:
-            _tie_padding(work, problem[2], height, width)
+            _tie_padding(work, problem[2], height, width, 1.0)
         _limit(work, mixing, nearest_moves, low, high)
         if done % 3 == 1:
             _limit(work, mixing, clip_moves, low, high)
+        if tied:  # padded rows mix one row's luma with another's chroma, and need not be in range
+            _tie_padding(work, problem[2], height, width, 0.0)
+        if done % 3 == 1:
             distance, outside = _pull(work, problem, row, column, MEASURE)
             if distance < 0.97 * best:
                 best, best_round = distance, done
@@ -195,7 +201,7 @@ def settle(
                     continue
                 place = (row, column, height, width)
                 distance, remaining = _converge(work, last, problem, place, colour, tied)
-                if distance < 0.5 or distance < (0.3 if tied else 0.8) * start:
+                if distance < SLACK or distance < (0.3 if tied else 0.8) * start:
                     _copy(planes, top, left, work, True)
                     start, outside = distance, remaining
                     break

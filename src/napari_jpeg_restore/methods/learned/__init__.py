@@ -23,7 +23,7 @@ class Options:
     effort: str = option(
         "normal",
         "fast: a third of the network. normal: all of it. best: averages eight flipped and "
-        "transposed runs and filters them nonlocally, for a little more at ten times the time.",
+        "transposed runs, for a little more at about seven times the time.",
         choices=("fast", "normal", "best"),
     )
     strength: float = option(

@@ -11,11 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from ...compute.dispatch import Array
-from ...compute.groups import Rule
 from ...compute.network import run_network
 from ...compute.progress import Steps, substeps
 from ...jpeg.bins import Bins
-from ..collaborative import filter_pass
 from ..planewise import enlarge
 
 WEIGHTS = Path(__file__).with_name("weights")
@@ -54,15 +52,6 @@ def _luma_view(bins: Bins, network: str, flip: tuple[int, ...], transpose: bool)
     return (outputs.swapaxes(1, 2) if transpose else outputs)[:, ::down, ::across]
 
 
-def _with_nonlocal(bins: Bins, plane: Array) -> Steps[Array]:
-    """Light group filtering, for repeated texture that lies beyond the network's view."""
-    variance = bins.step / 12 * bins.tables[0] * (30 / bins.step) ** 0.3
-    hard = yield from substeps(filter_pass(plane, [plane], Rule.HARD, variance**0.5, 32), 0, 2)
-    bins.project_channel(hard, 0, 0.6)
-    plane = plane + 0.4 * (hard - plane)
-    return (yield from substeps(filter_pass(plane, [plane], Rule.WIENER, variance / 50, 32), 1, 2))
-
-
 def _restore_single(bins: Bins, effort: str) -> Steps[Array]:
     """One channel's plane and log spread, at its own resolution."""
     yield 0.0
@@ -71,9 +60,8 @@ def _restore_single(bins: Bins, effort: str) -> Steps[Array]:
     views = list(itertools.product(itertools.product((1, -1), repeat=2), (False, True)))
     outputs = bins.xp.zeros((2, *bins.shape[1:]), np.float32)
     for done, view in enumerate(views):
-        yield done / len(views) / 2
+        yield done / len(views)
         outputs += _luma_view(bins, _LUMA[effort], *view) / len(views)
-    outputs[0] = yield from substeps(_with_nonlocal(bins, outputs[0].copy()), 1, 2)
     return outputs
 
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...jpeg.image import JpegImage
+from ...jpeg.image import Component, JpegImage
 
 _SHALLOW = 16  # grey levels
 _COARSE_MEANS = 2.5  # grey levels between one block mean and the next
@@ -28,12 +28,25 @@ def is_shallow(jpeg: JpegImage) -> bool:
     return True
 
 
+def _is_white_noise(component: Component) -> bool:
+    """Are the finest terms resolved, and as strong as the broadest? Then none can be predicted."""
+    levels = component.coefficients[:: len(component.coefficients) // 32 + 1]
+    sizes = np.abs(levels).mean(axis=(0, 1))
+    fine, broad = (
+        (sizes * component.table)[4:, 4:].mean(),
+        (sizes * component.table)[:2, :2].ravel()[1:].mean(),
+    )
+    return bool(sizes[4:, 4:].mean() > 0.3 and fine > 0.7 * broad)
+
+
 def trust(jpeg: JpegImage, shallow: bool) -> list[float]:
     """For each component, the share of the networks' change to keep."""
     shares = []
     for component, factors in zip(jpeg.components, jpeg.factors, strict=True):
         coarseness = np.clip((component.table.mean() - 1) / 2.5, 0, 1)  # 0 at Q100, 1 from Q97 down
         share = float(coarseness**1.3) if factors == (1, 1) else 1.0
+        if factors == (1, 1) and _is_white_noise(component):
+            share = 0.0
         if shallow:
             share *= 0.5 * bool(jpeg.components[0].table[0, 0] / 8 < _COARSE_MEANS)
         shares.append(share)

@@ -157,8 +157,8 @@ class CompareWidget(Panel):
         low, high = shown.extent.world
         self.viewer.fit_to_view()
         whole = np.ptp(self.viewer.layers.extent.world[:, -2:], axis=0)
-        self.viewer.camera.center = tuple((low + high) / 2)
-        self.viewer.camera.zoom *= float(np.min(whole / (high - low)))
+        self.viewer.scene.camera.center = tuple((low + high) / 2)
+        self.viewer.scene.camera.zoom *= float(np.min(whole / (high - low)))
         columns = {
             key: spec for key, spec in _COLUMNS.items() if getattr(rows[-1], key) is not None
         }
