@@ -59,6 +59,12 @@ def test_two_inputs_never_share_an_output(tmp_path):
     assert run(*inputs, "-o", tmp_path / "one.png") == 2
 
 
+def test_an_output_never_replaces_another_input(jpeg_path):
+    (other := jpeg_path.with_name("photo.restored.png")).write_bytes(data := encode(photo(8, 8)))
+    assert run(jpeg_path, other, "-m", "tv", "--overwrite") == 1
+    assert other.read_bytes() == data
+
+
 def test_stack_report_uncertainty_and_recover(tmp_path):
     write_stack(tmp_path / "movie", [photo(), photo()])
     assert (

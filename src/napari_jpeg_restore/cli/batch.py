@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import os
 import time
 from collections import Counter
 from contextlib import nullcontext
@@ -138,7 +139,8 @@ def _process(
     depth, overwrite, quiet = arguments.depth, arguments.overwrite, arguments.quiet
     if not overwrite and _is_done(target, opened, request, depth):
         return "already done"
-    check_target(target, Presentation.of(opened).sources, overwrite)
+    other_input = [str(target)] if os.path.realpath(target) in arguments.input_paths else []
+    check_target(target, [*Presentation.of(opened).sources, *other_input], overwrite)
     if is_export_name(target) and (arguments.report or request.has_uncertainty):
         raise JpegRestoreError(
             f"{job.source.name}: --report and --uncertainty need --format png or tif."
@@ -189,6 +191,7 @@ def run(words: list[str]) -> int:
         raise JpegRestoreError(
             f"{len(jobs)} inputs cannot share one output file. Give -o a folder."
         )
+    arguments.input_paths = {os.path.realpath(job.source) for job in jobs}
     tally: Counter[str] = Counter()
     with _client(arguments.scheduler):
         for number, job in enumerate(jobs, 1):
