@@ -112,6 +112,25 @@ def test_recover(quality, settings, crop):
     assert psnr(result.image, original[crop]) > psnr(real, original[crop]) - 0.2
 
 
+@pytest.mark.parametrize(("grey", "share"), [(True, 0.999), (False, 0.93)])
+def test_recover_finds_the_levels_that_clipping_hid(grey, share):
+    """Quantizing the clipped pixels gets 0.95 and 0.88 right."""
+    data = encode(np.clip(photo(128, 128, grey) * 2.5 - 120, 0, 255).astype(np.uint8), 90)
+    pixels, true = pillow(data), jr.read(data).components[0].coefficients
+    assert np.isin(pixels, (0, 255)).mean() > 0.4
+    assert np.mean(jr.recover(pixels).components[0].coefficients == true) > share
+
+
+def test_recover_takes_no_step_from_a_flat_background():
+    rng = np.random.default_rng(0)
+    original = np.full((256, 256), 3, np.uint8) + rng.poisson(0.3, (256, 256)).astype(np.uint8)
+    original[:96, :96] = photo(96, 96, grey=True) // 2 + 9
+    data = encode(original, 90)
+    assert np.array_equal(
+        jr.recover(pillow(data)).components[0].table, jr.read(data).components[0].table
+    )
+
+
 def test_recover_finds_tables_that_are_not_standard():
     table = np.add.outer(np.arange(8), 2 * np.arange(8)) + 7
     data = encode(examples.gravel()[:256, :256].copy(), -1, qtables=[table.ravel().tolist()])

@@ -14,6 +14,7 @@ _NOISES = np.array([0.35, 0.6, 1.1, 2.0, 3.5])  # rounding alone, up to a later 
 _OUTLIERS = 0.02
 _RESOLUTION, _LARGEST = 4, 1100  # histogram cells to a unit, and the largest coefficient
 _FINEST_FIRST_SAVE = 92
+_MOST_DC_RATIO = 4  # the means of flat areas cluster, and so fit some large step by chance
 
 Estimate = tuple[np.ndarray, float]  # a table, and the evidence for it
 
@@ -82,6 +83,7 @@ def _standard_table(blocks: np.ndarray, chroma: bool, on_grid: bool) -> Estimate
     better = (evidence.max(axis=1) > 1.5 * np.maximum(support[chosen], 0) + 30) & (
         steps > 0.6 * table
     )
+    better[0] &= steps[0] <= _MOST_DC_RATIO * table[0]
     return np.where(better, steps, table).reshape(8, 8).astype(np.uint16), float(totals[chosen])
 
 
@@ -95,9 +97,15 @@ def _any_table(blocks: np.ndarray, chroma: bool) -> Estimate | None:
         return None
     # A frequency that is always zero gives only a lower bound. Borrow the standard table's shape.
     candidates = standard_tables(chroma).reshape(100, 64)
-    shape = candidates[np.square(np.log(candidates / steps))[:, seen].sum(axis=1).argmin()]
+    misfits = np.abs(np.log(candidates / steps))[:, seen]
+    nearest = int(misfits.sum(axis=1).argmin())
+    shape = candidates[nearest]
     always_zero = np.quantile(np.abs(blocks), 0.99, axis=0) < shape / 2
-    table = np.where(seen, steps, np.where(always_zero, shape, 1))
+    seen[0] &= steps[0] <= _MOST_DC_RATIO * shape[0]
+    # Clipping blurs the fine steps away. If the rest are near a standard table's, so are they.
+    is_blurred = (~seen & ~always_zero).sum() >= 8
+    is_standard = is_blurred and np.mean(misfits[nearest] < 0.12) > 0.75
+    table = shape if is_standard else np.where(seen, steps, np.where(always_zero, shape, 1))
     return table.reshape(8, 8).astype(np.uint16), float(best[seen].sum())
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -11,19 +12,20 @@ import numpy as np
 from ..compute.blocks import average, block_dct, repeat, to_blocks
 from ..compute.tiling import Window
 from ..errors import JpegRestoreError
-from ..jpeg.bins import bins_of, mcu_shape, whole_window
+from ..jpeg.bins import whole_window
 from ..jpeg.colour import Colour
-from ..jpeg.image import Component, JpegImage, Origin, trimmed
+from ..jpeg.image import Component, JpegImage, Origin
 from ..jpeg.lattice import estimate_table, grid_scores
 from ..jpeg.limits import check_pixels
 from ..jpeg.metadata import Metadata
 from ..jpeg.pixels import decode
 from ..jpeg.tables import typical_step
-from .former_chroma import find_chroma, undo_enlarging
+from .former_chroma import find_chroma
+from .former_levels import fit_levels
 from .pixels import load_pixels, without_opaque_alpha
 from .store import naming, store_of
 
-_SMALLEST, _MOST_BLOCKS, _ROUNDS = 24, 12_000, 8
+_SMALLEST, _MOST_BLOCKS = 24, 12_000
 
 
 def _checked(pixels: np.ndarray) -> np.ndarray:
@@ -54,60 +56,35 @@ def _usable_terms(plane: np.ndarray, clipped: np.ndarray, corner: tuple[int, int
     return terms[:: len(terms) // _MOST_BLOCKS + 1]
 
 
-def _find_luma(luma: np.ndarray, clipped: np.ndarray) -> tuple[tuple[int, int], np.ndarray]:
-    """Where the first whole block starts, and the table."""
-    scores, found = grid_scores(luma), []
+def _lattices(plane: np.ndarray, clipped: np.ndarray) -> Iterator[tuple]:
+    """For each grid that shows a table: a two-part rank, the first block's corner, the table."""
+    scores = grid_scores(plane)
     typical = np.median(scores)
     plain_grid = typical - 10 * np.median(np.abs(scores - typical)) - 1e-3
     for flat in np.argsort(scores, axis=None)[:4].tolist():  # a later save has its own grid
         corner = divmod(flat, 8)
         on_grid = scores[corner] == scores.min() and scores[corner] < plain_grid
-        if estimate := estimate_table(_usable_terms(luma, clipped, corner), on_grid):
+        if estimate := estimate_table(_usable_terms(plane, clipped, corner), on_grid):
             table, evidence = estimate
-            found.append((typical_step(table) > 3, evidence, corner, table))
+            yield typical_step(table) > 3, evidence, corner, table
+
+
+def _find_luma(
+    pixels: np.ndarray, luma: np.ndarray, clipped: np.ndarray
+) -> tuple[tuple[int, int], np.ndarray]:
+    """Where the first whole block starts, and the table."""
+    found = list(_lattices(luma, clipped.max(axis=2)))
+    # With one dye, the empty channels are clipped all over. The other has luma's fine terms.
+    shares = clipped.mean(axis=(0, 1))
+    if shares.max() > 2 * shares.min() + 0.1:
+        cleanest = int(shares.argmin())
+        found += _lattices(pixels[..., cleanest] - 128, clipped[..., cleanest])
     if not found:
         raise JpegRestoreError(
             "no trace of JPEG quantization was found. It was never a JPEG, was saved at a quality "
             "near 100, or has been resized, filtered or rescaled since."
         )
     return max(found, key=lambda entry: entry[:2])[2:]
-
-
-def _fit_levels(jpeg: JpegImage, pixels: np.ndarray, smooth: bool) -> JpegImage:
-    """Quantize, then fill in from the decode what clipping hid, and quantize again."""
-    visible = whole_window(jpeg)
-    padded = visible.aligned(mcu_shape(jpeg))
-    padding = [
-        (visible.top, padded.bottom - visible.bottom),
-        (visible.left, padded.right - visible.right),
-    ]
-    pixels = np.pad(pixels.reshape(*visible.shape, -1), [*padding, (0, 0)], mode="edge")
-    black, white = pixels <= 0, pixels >= 255
-    matrix, offset = jpeg.colour.to_pixels
-    for _ in range(_ROUNDS if black.any() or white.any() else 1):
-        levels = [
-            np.rint(block_dct(undo_enlarging(plane, factors, smooth)) / component.table).astype(
-                np.int16
-            )
-            for plane, factors, component in zip(
-                np.rint(jpeg.colour.to_planes(pixels)), jpeg.factors, jpeg.components, strict=True
-            )
-        ]
-        if all(
-            np.array_equal(new, c.coefficients)
-            for new, c in zip(levels, jpeg.components, strict=True)
-        ):
-            break
-        components = (
-            replace(c, coefficients=new) for new, c in zip(levels, jpeg.components, strict=True)
-        )
-        jpeg = replace(jpeg, components=tuple(components))
-        unclipped = np.tensordot(bins_of(jpeg).decode(smooth), matrix, (0, 1)) + offset
-        # Overshooting gets past the levels that the clipped pixels happen to be nearest to.
-        pixels[black] = np.minimum(1.5 * unclipped[black], 0)
-        pixels[white] = 255 + np.maximum(1.5 * (unclipped[white] - 255), 0)
-    whole = trimmed(jpeg, visible.bottom, visible.right)
-    return replace(jpeg, components=whole.components)
 
 
 def _unexplained(jpeg: JpegImage, pixels: np.ndarray) -> np.ndarray:
@@ -125,8 +102,9 @@ def _unexplained(jpeg: JpegImage, pixels: np.ndarray) -> np.ndarray:
 def _recover(pixels: np.ndarray, origin: Origin, metadata: Metadata) -> JpegImage:
     colour = Colour("grey" if pixels.ndim == 2 else "YCbCr")
     planes = np.rint(colour.to_planes(pixels))  # whole numbers in the decoder
-    clipped = ((pixels <= 0) | (pixels >= 255)).reshape(*pixels.shape[:2], -1).max(axis=2)
-    corner, table = _find_luma(planes[0], clipped)
+    clipped = ((pixels <= 0) | (pixels >= 255)).reshape(*pixels.shape[:2], -1)
+    corner, table = _find_luma(pixels, planes[0], clipped)
+    clipped = clipped.max(axis=2)
     factors, smooth, tables = (1, 1), True, [table]
     if colour.has_chroma:
         factors, corner, smooth, chroma_table = find_chroma(planes, clipped, corner, table)
@@ -138,7 +116,7 @@ def _recover(pixels: np.ndarray, origin: Origin, metadata: Metadata) -> JpegImag
     offset = (-corner[0] % (8 * factors[0]), -corner[1] % (8 * factors[1]))
     height, width = clipped.shape
     jpeg = JpegImage(components, height, width, colour, "estimated", origin, metadata, offset)
-    jpeg = _fit_levels(jpeg, pixels, smooth)
+    jpeg = fit_levels(jpeg, pixels, smooth)
     # Huffman coding spends about 5.5 bits on each level that is not zero, and 4 on each block.
     bits = sum(
         5.5 * np.count_nonzero(c.coefficients) + c.coefficients.size / 16 for c in jpeg.components

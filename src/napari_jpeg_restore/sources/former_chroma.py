@@ -13,7 +13,7 @@ from ..jpeg.lattice import estimate_table
 from ..jpeg.tables import estimate_quality, standard_tables, typical_step
 
 _SAMPLINGS = ((2, 2), (1, 2), (1, 1), (2, 1), (1, 4))  # commonest first
-_TRIAL_SIDE = 384
+_TRIAL_SIDE, _MOSTLY_CLIPPED = 384, 0.4
 _ROUNDING_ERROR = 0.4  # a model that errs no more than this explains the pixels
 
 
@@ -90,4 +90,8 @@ def find_chroma(
     trials = list(_errors(*given, standard_tables(chroma=True)[quality - 1]))
     if not is_standard or _best(trials)[1] > _ROUNDING_ERROR:
         trials += _errors(*given, luma_table) if is_standard else _errors(*given, None)
-    return _best(trials)[0]
+    model, error = _best(trials)
+    if error > _ROUNDING_ERROR and clipped[centre].mean() > _MOSTLY_CLIPPED:
+        # Clipping has spoiled the comparison, and it favours the model with the most freedom.
+        return _best([one for one in trials if one[0].factors == _SAMPLINGS[0]] or trials)[0]
+    return model
