@@ -1,10 +1,11 @@
 import json
 import os
 
+import imagecodecs
 import numpy as np
 import pytest
 import tifffile
-from helpers import encode, photo
+from helpers import encode, large_photo, photo
 from PIL import Image, ImageCms, ImageOps, PngImagePlugin
 
 import napari_jpeg_restore as jr
@@ -46,6 +47,15 @@ def test_saved_files_show_as_the_source_does(tmp_path, name, orientation):
     assert np.abs(shown[0] - shown[1]).mean() < 2
 
 
+def test_a_png_of_several_strips_is_read_back_exactly(tmp_path):
+    result = jr.restore(encode(large_photo(700, 1100), 90), "tv")
+    path = result.save(tmp_path / "a.png")
+    with Image.open(path) as picture:
+        picture.verify()  # each chunk's checksum
+    # libpng, unlike Pillow, also checks the end of the compressed stream.
+    np.testing.assert_array_equal(imagecodecs.png_decode(path.read_bytes()), np.rint(result.image))
+
+
 def test_cmyk_is_saved_as_cmyk(tmp_path):
     result = jr.restore(encode(photo(), 90, mode="CMYK"), "tv")
     with pytest.raises(jr.JpegRestoreError, match="CMYK only as TIFF"):
@@ -81,7 +91,7 @@ def test_a_failed_write_loses_nothing(tmp_path, monkeypatch):
         file.write(b"half")
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(images, "_write_png", fill_the_disk)
+    monkeypatch.setattr(images, "write_png", fill_the_disk)
     (path := tmp_path / "a.png").write_text("precious")
     with pytest.raises(jr.JpegRestoreError, match="No space"):
         jr.restore(encode(photo()), "tv").save(path, overwrite=True)

@@ -10,7 +10,7 @@ from . import markers
 from .colour import Colour
 from .header import Header
 
-_ORIENTATION, _X_RESOLUTION, _Y_RESOLUTION, _UNIT = 274, 282, 283, 296
+ORIENTATION_TAG, _X_RESOLUTION, _Y_RESOLUTION, _UNIT = 274, 282, 283, 296
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ def _exif(header: Header) -> dict[int, float]:
         try:
             with warnings.catch_warnings(action="ignore"):
                 exif.load(payload)
-                tags = (_ORIENTATION, _X_RESOLUTION, _Y_RESOLUTION, _UNIT)
+                tags = (ORIENTATION_TAG, _X_RESOLUTION, _Y_RESOLUTION, _UNIT)
                 return {tag: float(exif[tag]) for tag in tags if tag in exif}
         except Exception:  # Pillow raises many kinds
             return {}
@@ -77,7 +77,7 @@ def _dpi(header: Header, exif: dict[int, float]) -> tuple[float, float] | None:
 def metadata_of(header: Header) -> Metadata:
     exif = _exif(header)
     chunks = sorted(_payloads(header, markers.APP2, b"ICC_PROFILE\0"), key=lambda c: c[:1])
-    orientation = exif.get(_ORIENTATION, 1)
+    orientation = exif.get(ORIENTATION_TAG, 1)
     return Metadata(
         int(orientation) if orientation in range(1, 9) else 1,
         b"".join(chunk[2:] for chunk in chunks) or None,

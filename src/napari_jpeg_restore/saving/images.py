@@ -2,40 +2,24 @@
 
 from __future__ import annotations
 
-import json
 import os
-import zlib
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from ..errors import JpegRestoreError, printable
+from ..jpeg.metadata import ORIENTATION_TAG
 from .atomic import new_file
-from .presentation import Encoding, Presentation
-
-RECORD_KEY = "napari-jpeg-restore"
-_ORIENTATION = 274
-
-
-def _write_png(file: BinaryIO, pixels: np.ndarray, record: dict, look: Presentation) -> None:
-    from PIL import Image, PngImagePlugin
-
-    text, exif = PngImagePlugin.PngInfo(), Image.Exif()
-    text.add_itxt(RECORD_KEY, json.dumps(record))
-    extras: dict[str, Any] = {"icc_profile": look.metadata.icc_profile, "dpi": look.metadata.dpi}
-    if look.metadata.orientation != 1:
-        exif[_ORIENTATION] = look.metadata.orientation
-        extras["exif"] = exif
-    # After PNG's filters, run lengths do about as well as a full search, in a fraction of the time.
-    Image.fromarray(pixels).save(file, "PNG", pnginfo=text, compress_type=zlib.Z_RLE, **extras)
+from .png import write_png
+from .presentation import RECORD_KEY, Encoding, Presentation
 
 
 def tiff_tags(look: Presentation, reduction: float = 1) -> dict[str, Any]:
     tags: dict[str, Any] = {
         "photometric": look.photometric,
         "iccprofile": look.metadata.icc_profile,
-        "extratags": [(_ORIENTATION, "H", 1, look.metadata.orientation, False)],
+        "extratags": [(ORIENTATION_TAG, "H", 1, look.metadata.orientation, False)],
         "software": RECORD_KEY,
     }
     if look.channels > 1:
@@ -84,7 +68,7 @@ def save_image(
     if suffix == ".png" and (reason := why_not_png(look, encoding.depth)):
         raise JpegRestoreError(f"{printable(path.name)}: we write {reason} only as TIFF. Use .tif.")
     with new_file(path, look.sources, overwrite) as file:
-        write = _write_png if suffix == ".png" else _write_tiff
+        write = write_png if suffix == ".png" else _write_tiff
         write(file, encoding.encode(image), encoding.noted_in(record), look)
     return path
 

@@ -14,7 +14,7 @@ from ..errors import JpegRestoreError
 from ..record import FORMAT_VERSION
 from ..sources.pixels import load_pixels
 from ..sources.store import naming, parsing, store_of
-from .images import RECORD_KEY
+from .presentation import RECORD_KEY
 
 
 def _tiff_record(description: str) -> Any:

@@ -18,8 +18,8 @@ from ..methods.declaration import Restored
 from ..record import make_record
 from ..restorer import Place, Restorer
 from .atomic import new_file
-from .images import RECORD_KEY, tiff_tags
-from .presentation import Encoding, Presentation
+from .images import tiff_tags
+from .presentation import RECORD_KEY, Encoding, Presentation
 from .pyramid import REDUCTION, grid, level_sizes, places, reduced, run_tasks
 
 _PLACEHOLDER = "record-not-yet-written"

@@ -20,8 +20,7 @@ from ..methods.declaration import Restored
 from ..record import make_record
 from ..restorer import Place, Restorer
 from .atomic import check_target
-from .images import RECORD_KEY
-from .presentation import Encoding, Presentation
+from .presentation import RECORD_KEY, Encoding, Presentation
 from .pyramid import REDUCTION, grid, level_sizes, places, reduced, run_tasks
 
 _UNITS = {"µm": "micrometer", "mm": "millimeter"}

@@ -6,6 +6,7 @@ import numpy as np
 from PIL import Image, ImageOps
 
 from ..analysis.measures import difference_limit, strongest_channel
+from ..jpeg.metadata import ORIENTATION_TAG
 
 DIVERGING = np.array([[33, 102, 172], [247, 247, 247], [178, 24, 43]])  # ColorBrewer's RdBu ends
 
@@ -19,7 +20,7 @@ def picture(pixels: np.ndarray, peak: float, orientation: int = 1) -> Image.Imag
         else Image.fromarray(values)
     )
     image = image.convert("RGB")
-    image.getexif()[274] = orientation
+    image.getexif()[ORIENTATION_TAG] = orientation
     return ImageOps.exif_transpose(image)
 
 

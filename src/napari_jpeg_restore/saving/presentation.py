@@ -11,7 +11,9 @@ from ..jpeg.metadata import Metadata
 from ..sources.coded import CodedImage
 from ..sources.series import Geometry, Series
 
+RECORD_KEY = "napari-jpeg-restore"
 _DTYPES = {"8": np.uint8, "16": np.uint16, "float": np.float32}
+_CACHED_VALUES = 1 << 17
 _MICROMETRES = {"µm": 1.0, "mm": 1000.0}
 
 
@@ -73,10 +75,12 @@ class Encoding:
     def encode(self, pixels: np.ndarray) -> np.ndarray:
         if self.depth == "float":
             return np.asarray(pixels, np.float32)
-        scaled = pixels * np.float32(self.scale)
-        return np.clip(np.rint(scaled, out=scaled), 0, 2 ** int(self.depth) - 1, out=scaled).astype(
-            self.dtype
-        )
+        stored: np.ndarray = np.empty(pixels.shape, self.dtype)
+        values, flat, peak = pixels.reshape(-1), stored.reshape(-1), 2 ** int(self.depth) - 1
+        for at in range(0, len(flat), _CACHED_VALUES):
+            scaled = values[at : at + _CACHED_VALUES] * np.float32(self.scale)
+            flat[at : at + _CACHED_VALUES] = np.rint(scaled, out=scaled).clip(0, peak, out=scaled)
+        return stored
 
     def noted_in(self, record: dict) -> dict:
         return record | {"saved": {"depth": self.depth, "scale": self.scale}}

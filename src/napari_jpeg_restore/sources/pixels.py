@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import JpegRestoreError
 from ..jpeg.limits import check_pixels
-from ..jpeg.metadata import Metadata
+from ..jpeg.metadata import ORIENTATION_TAG, Metadata
 from ..jpeg.pixels import decode
 from .opening import read
 from .store import naming, parsing, store_of
@@ -51,7 +51,7 @@ def _read_with_pillow(file: Any) -> tuple[np.ndarray, Metadata]:
     # Opened by class, our own limit on pixels applies in place of Pillow's lower one.
     with PngImagePlugin.PngImageFile(file) if is_png else Image.open(file) as picture:
         check_pixels(*picture.size)
-        orientation = picture.getexif().get(274, 1)
+        orientation = picture.getexif().get(ORIENTATION_TAG, 1)
         metadata = Metadata(
             orientation if orientation in range(1, 9) else 1,
             picture.info.get("icc_profile"),

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from ..errors import JpegRestoreError, NothingToRestoreError
-from ..jpeg.metadata import Metadata
+from ..jpeg.metadata import ORIENTATION_TAG, Metadata
 from .mosaic import Mosaic
 from .series import Geometry, Series
 from .store import Store, parsing
@@ -90,7 +90,7 @@ def _dpi(page: Any) -> tuple[float, float] | None:
 
 
 def page_metadata(page: Any) -> Metadata:
-    orientation = page.tags.valueof(274, 1)
+    orientation = page.tags.valueof(ORIENTATION_TAG, 1)
     return Metadata(
         int(orientation) if orientation in range(1, 9) else 1, page.iccprofile, _dpi(page)
     )
