@@ -57,7 +57,7 @@ def verify(image: Any, source: Any) -> Verification:
 def inspect(source: Any) -> Inspection:
     """A file's tables, quality, sampling, coding, histograms and signs of earlier compression.
 
-    Of a stack this is the first frame, and of a slide its centre.
+    Of a stack this is the first frame, and of a slide a sample of its tiles.
     """
     series = open_series(source)
     if series.held:

@@ -20,7 +20,7 @@ from .methods.declaration import Method, Plan, Restored
 from .methods.options import build_options
 from .methods.running import make_plan, run_plan
 from .sources.mosaic import Reading, coding_of
-from .sources.series import Series, centre_of
+from .sources.series import Series
 
 MOST_HALO = 64  # no method asks for more context
 
@@ -75,8 +75,8 @@ class Restorer:
         # Not locked, as that would have to span yields. Plans are deterministic, so a race is safe.
         _, held = self._plans.slot((*place[:2], coding_of(jpeg), device.name))
         if not held:
-            centre = centre_of(self.series.levels[place.level][place.frame])
-            pilots = (pilot for pilot, _ in self._read(place._replace(window=centre)).parts)
+            frame = self.series.levels[place.level][place.frame]
+            pilots = [] if frame.is_single else frame.sample()
             pilot = next((p for p in pilots if coding_of(p) == coding_of(jpeg)), jpeg)
             held.append(
                 (yield from make_plan(pilot, self.request.method, self.request.options, device))

@@ -15,6 +15,8 @@ from ..jpeg.limits import check_pixels
 from ..jpeg.reading import decode_stream
 from .store import Store, naming
 
+_SAMPLE_AREA = 768 * 768
+
 
 @dataclass
 class Reading:
@@ -64,6 +66,32 @@ class Mosaic:
             reading.parts = [self._joined(reading.parts)]
         return reading
 
+    def sample(self) -> list[JpegImage]:
+        """What stands for the whole image when one choice must serve all of it.
+
+        Tiles are drawn in proportion to their bytes, the largest first, so that empty glass counts
+        for little wherever it lies.
+        """
+        sampled = self
+        if not self.is_single and self.bounds.area > _SAMPLE_AREA:
+            tall, wide = min(self.tile[0], self.shape[0]), min(self.tile[1], self.shape[1])
+            whole_tiles = self.ranges[: self.shape[0] // tall, : self.shape[1] // wide]
+            ranges = whole_tiles.reshape(-1, 1, *self.ranges.shape[2:])
+            sizes = ranges[..., 1].sum(axis=(1, 2))
+            order, count = np.argsort(-sizes, kind="stable"), -(-_SAMPLE_AREA // (tall * wide))
+            drawn = np.searchsorted(sizes[order].cumsum(), np.arange(count) * sizes.sum() / count)
+            drawn = np.unique(drawn)  # a tile taken twice would count as evidence twice
+            shape = (len(drawn) * tall, wide, *self.shape[2:])
+            # With a label, a damaged tile is passed over even if it is the only one drawn.
+            sampled = replace(
+                self, shape=shape, tile=(tall, wide), ranges=ranges[order[drawn]], label="sample"
+            )
+        parts = sampled.read(sampled.bounds).parts
+        return [self._at_own_rate(jpeg) for jpeg, _ in parts]
+
+    def _at_own_rate(self, jpeg: JpegImage) -> JpegImage:
+        return replace(jpeg, origin=replace(jpeg.origin, bits_per_pixel=self._bits_per_pixel))
+
     @cached_property
     def _bits_per_pixel(self) -> float:
         lengths = self.ranges[..., 1].sum(axis=2)
@@ -86,9 +114,8 @@ class Mosaic:
             reading.blanks.append(cell)
             reading.warnings.append(f"{where}left black, because {error}")
             return
-        jpeg = replace(jpeg, origin=replace(jpeg.origin, bits_per_pixel=self._bits_per_pixel))
         placed = Window(0, 0, *jpeg.shape[:2]).moved(*cell[:2]).clipped(cell)
-        reading.parts.append((jpeg, placed))
+        reading.parts.append((self._at_own_rate(jpeg), placed))
         reading.warnings += [where + text for text in jpeg.origin.warnings]
 
     def _can_join(self, parts: list[tuple[JpegImage, Window]]) -> bool:

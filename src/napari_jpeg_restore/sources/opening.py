@@ -12,7 +12,7 @@ from ..jpeg.image import JpegImage, Origin, trimmed
 from ..jpeg.reading import decode_stream
 from .coded import CodedImage, open_coded
 from .dicom import open_dicom
-from .series import Series, centre_of
+from .series import Series
 from .stack import jpegs_in, open_lone, open_stack
 from .store import Store, naming, store_of
 from .tiff import open_tiff
@@ -96,11 +96,10 @@ def single_image(series: Series, index: tuple[int, ...] | None = None) -> JpegIm
 
 
 def representative(series: Series) -> JpegImage:
-    """The first readable frame, or the centre of it if it is tiled."""
+    """The first readable frame, or a sample of it if it is tiled."""
     for frame in series.levels[0]:
-        for window in (centre_of(frame), frame.bounds):
-            if parts := frame.read(window).parts:
-                return parts[0][0]
+        if sample := frame.sample():
+            return sample[0]
     raise JpegRestoreError("none of its image data can be read.")
 
 

@@ -38,14 +38,11 @@ class Held:
     def read(self, window: Window) -> Reading:
         return Reading([(self.jpeg, self.bounds)], [], list(self.jpeg.origin.warnings))
 
+    def sample(self) -> list[JpegImage]:
+        return [self.jpeg]
+
 
 Frame = Mosaic | Held
-
-
-def centre_of(frame: Frame) -> Window:
-    """What stands for a tiled frame when one choice must serve all of it."""
-    row, column = (length // 2 for length in frame.shape[:2])
-    return Window(row, column, row, column).grown(384)
 
 
 @dataclass(frozen=True)

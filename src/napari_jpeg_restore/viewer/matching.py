@@ -14,7 +14,7 @@ from ..errors import JpegRestoreError, printable
 from ..jpeg.pixels import decode
 from ..sources.coded import CodedImage
 from ..sources.mosaic import Mosaic
-from ..sources.series import Series, centre_of
+from ..sources.series import Series
 from ..sources.stack import is_jpeg_file, natural_order
 from ..sources.store import Store, store_of
 
@@ -46,7 +46,8 @@ def agrees(opened: Series | CodedImage, number: int, shown: Any) -> bool:
         return close(pixels, opened.pixels) or (opened.precision > 8 and close(pixels, shifted))
     frame = opened.levels[0][number]
     is_slide = opened.levels[1:] or frame.bounds.area > _CHECKED_WHOLE
-    window = centre_of(frame).clipped(frame.bounds) if is_slide else frame.bounds
+    centre = Window(*(length // 2 for length in frame.shape[:2] * 2)).grown(384)
+    window = centre.clipped(frame.bounds) if is_slide else frame.bounds
     pixels = shown(window)
     if opened.stores and frame.is_single and window == frame.bounds:
         store = frame.store if isinstance(frame, Mosaic) else opened.stores[0]
