@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .analysis.measures import blockiness, psnr, ssim
-from .compute.progress import COMPILING, Progress, Work, mapped, part
+from .compute.progress import Progress, Work, mapped, part
 from .errors import JpegRestoreError
 from .jpeg.image import JpegImage
 from .methods import all_methods
@@ -64,18 +64,14 @@ def simulate(pixels: Any, quality: int = 50, sampling: str = "4:2:0") -> JpegIma
 def _timed(
     series: Series, request: Request, region: Sequence[int] | None
 ) -> Work[tuple[Result, float]]:
-    messages = set()
-
-    def note(step: Progress) -> Progress:
-        messages.add(step.message)
+    def named(step: Progress) -> Progress:
         return Progress(step.fraction, f"{request.method_name}: {step.message}")
 
-    while True:  # a run that had to compile says nothing about speed
-        started = time.perf_counter()
-        result = yield from mapped(restoration(series, request, region), note)
-        if COMPILING not in messages:
-            return result, time.perf_counter() - started
-        messages.clear()
+    # Compiling, and loading weights, say nothing about speed.
+    yield from part(mapped(restoration(series, request, (0, 0, 8, 8)), named), 0, np.inf)
+    started = time.perf_counter()
+    result = yield from mapped(restoration(series, request, region), named)
+    return result, time.perf_counter() - started
 
 
 def comparison(

@@ -22,6 +22,7 @@ from ..samples import layer_of
 from .panel import NONE, Panel, group, text, tip
 
 _SIDE, _GAP = 192, 6
+_CAPTION = 0.1  # the room for a name above each image, as a share of its longer side
 _COLUMNS = {
     "seconds": ("Time, s", ".2f"),
     "share_in_bins": ("In bins", ".2%"),
@@ -34,13 +35,11 @@ _COLUMNS = {
 def sheet_of(images: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """The images in a grid, and each one's corner."""
     (height, width), across = images[0].shape[:2], math.ceil(len(images) ** 0.5)
-    corners = np.array([divmod(k, across) for k in range(len(images))]) * (
-        height + _GAP,
-        width + _GAP,
-    )
-    sheet = np.zeros(
-        (*(corners.max(axis=0) + np.array([height, width])), *images[0].shape[2:]), np.float32
-    )
+    caption = math.ceil(_CAPTION * max(height, width))
+    cells = np.array([divmod(k, across) for k in range(len(images))])
+    corners = cells * (height + caption, width + _GAP) + (caption, 0)
+    bottom, right = corners.max(axis=0) + np.array([height, width])
+    sheet = np.zeros((bottom, right, *images[0].shape[2:]), np.float32)
     for image, (top, left) in zip(images, corners, strict=True):
         sheet[top : top + height, left : left + width] = image
     return sheet, corners
@@ -142,13 +141,13 @@ class CompareWidget(Panel):
             **look,
             **beside,
         )
-        names = {"string": [row.method for row in rows], "color": "yellow", "anchor": "lower_left"}
+        names = {"string": [row.method for row in rows], "color": "yellow", "anchor": "upper_left"}
         place(
             self.viewer,
             layer,
             ("names",),
             "points",
-            corners + 2,
+            corners - 1,
             name="method names",
             size=0,
             text=names,
