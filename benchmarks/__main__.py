@@ -5,13 +5,14 @@ import os
 import platform
 from pathlib import Path
 
-from . import evidence, learned, papers, quality, slide, speed
+from . import evidence, learned, papers, quality, runtimes, slide, speed
 
 SECTIONS = {
     "quality": quality.overview,
     "never-worse": quality.never_worse,
     "speed": speed.large_file,
     "kernels": speed.kernels,
+    "runtimes": runtimes.residual_blocks,
     "scaling": speed.scaling,
     "start-up": speed.start_up,
     "variation": papers.variation_and_frames,

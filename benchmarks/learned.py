@@ -30,8 +30,6 @@ def efforts(images: Path) -> None:
             scores(s, q, method, **options).mean()
             for s, q in ((classic, 10), (classic, 40), (live, 10))
         )
-        if name == "best":  # too slow for the larger sets
-            return [name, next(means), next(means), "", ""]
         return [name, *means, gains(micro, 75, method, **options).mean()]
 
     table(

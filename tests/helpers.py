@@ -8,6 +8,7 @@ from PIL import Image
 from scipy.fft import dctn
 from skimage import data
 
+import napari_jpeg_restore as jr
 from napari_jpeg_restore.analysis.measures import psnr
 
 __all__ = ["psnr"]
@@ -39,6 +40,11 @@ def encode(pixels, quality=30, mode=None, **settings):
 
 def pillow(data):
     return np.asarray(Image.open(io.BytesIO(data)))
+
+
+def gain(original, quality, method, **options):
+    data = encode(original, quality)
+    return psnr(jr.restore(data, method, **options).image, original) - psnr(pillow(data), original)
 
 
 def share_in_bins(image, jpeg, slack=0.02):

@@ -8,13 +8,21 @@ from helpers import encode, photo
 from scipy import sparse
 from scipy.fft import dctn
 from scipy.optimize import minimize
+from scipy.signal import correlate
 
 import napari_jpeg_restore as jr
-from napari_jpeg_restore.compute import banded, blocks, groups, linearised, patches, variation
-from napari_jpeg_restore.compute.interpreter import Interpreter
-from napari_jpeg_restore.compute.network import run_network
+from napari_jpeg_restore.compute import (
+    banded,
+    blocks,
+    groups,
+    guided,
+    layers,
+    linearised,
+    overlapped,
+    patches,
+    variation,
+)
 from napari_jpeg_restore.jpeg.bins import bins_of
-from napari_jpeg_restore.methods.learned.inference import WEIGHTS
 
 
 @pytest.fixture(params=range(3))
@@ -179,17 +187,47 @@ def test_jpeg_inversion(noise):
     both_forms_agree(linearised.jpeg_inversion, *arguments, atol=0.05)
 
 
-@pytest.mark.parametrize("name", ["luma-fast", "luma", "chroma"])
-def test_interpreter_agrees_with_onnx_runtime(noise, name):
-    import onnx
+def random_layer(noise, side, inputs, outputs):
+    weight = noise(side, side, inputs, outputs) / (20 * side * inputs**0.5)
+    return layers.Layer(weight, noise(outputs) / 20)
 
-    inputs = {"table": np.abs(noise(1, 64, 1, 1)) + 5}
-    if name == "chroma":
-        inputs |= {"chroma": noise(1, 2, 32, 48), "luma": noise(1, 1, 32, 48)}
-        inputs |= {"edges": np.ones((1, 1, 32, 48), "f4"), "sampling": np.ones((1, 2, 1, 1), "f4")}
-    else:
-        inputs["levels"] = np.rint(noise(1, 64, 3, 5) / 30)
-    path = WEIGHTS / f"{name}.onnx"
-    ours = Interpreter(onnx, path, np).run(inputs)
-    for interpreted, expected in zip(ours, run_network(path, inputs), strict=True):
-        np.testing.assert_allclose(interpreted, expected, atol=0.01)
+
+@pytest.mark.parametrize(
+    ("size", "side", "inputs", "outputs"),
+    [
+        ((1, 1), 1, 66, 32),
+        ((5, 7), 1, 3, 80),
+        ((1, 2), 3, 16, 16),
+        ((9, 6), 3, 48, 96),
+        ((19, 22), 3, 64, 64),
+    ],
+)
+def test_convolve_is_a_padded_correlation(noise, size, side, inputs, outputs):
+    features, layer = noise(*size, inputs), random_layer(noise, side, inputs, outputs)
+    padded = np.pad(features.astype(float), [(side // 2,) * 2] * 2 + [(0, 0)])
+    filters = np.moveaxis(layer.weight, 3, 0)
+    expected = np.dstack([correlate(padded, one, "valid") for one in filters]) + layer.bias
+    np.testing.assert_allclose(layers.convolve(features, layer), expected, atol=2e-3)
+    both_forms_agree(layers.convolve, features, layer, True)
+    both_forms_agree(layers.convolve, features, layer, False, noise(*size, outputs))
+
+
+def test_cells_keep_their_pixels_together(noise):
+    image = noise(8, 12, 3)
+    cells = layers.to_cells(image, 4)
+    np.testing.assert_array_equal(cells[1, 2], image[4:, 8:].ravel())
+    np.testing.assert_array_equal(layers.from_cells(cells, 4), image)
+
+
+@pytest.mark.parametrize("scale", [0.01, 1, 30])
+def test_overlapped_terms(noise, scale):
+    plane, features = noise(16, 36) * scale, noise(3, 8, 64) / 5
+    both_forms_agree(overlapped.read_terms, plane, random_layer(noise, 1, 128, 64), features)
+    heads, synthesis = random_layer(noise, 1, 64, 128), random_layer(noise, 1, 64, 64)
+    both_forms_agree(overlapped.change_terms, plane, features, heads, noise(64) / 20, synthesis)
+
+
+def test_guided_cells(noise):
+    planes, means, edges = noise(3, 12, 28), noise(2, 3, 3, 7), noise(12, 28)
+    both_forms_agree(guided.read_cells, planes, means, edges, 1.7, random_layer(noise, 1, 99, 32))
+    both_forms_agree(guided.change_cells, planes, means, noise(3, 7, 48) / 20, 1.7)

@@ -134,7 +134,7 @@ def test_bad_options_say_what_is_valid(method, options, advice):
 
 
 def test_import_is_light():
-    heavy = "{'napari', 'numba', 'cupy', 'qtpy', 'PyQt6', 'dask', 'onnxruntime'}"
+    heavy = "{'napari', 'numba', 'cupy', 'qtpy', 'PyQt6', 'dask'}"
     code = f"import sys, napari_jpeg_restore; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 

@@ -72,7 +72,8 @@ def draw_patch(
 ) -> np.ndarray:
     """One augmented RGB patch, in whole grey levels."""
     kind = rng.choice(list(SHARES), p=list(SHARES.values()))
-    image = pools[kind][rng.integers(len(pools[kind]))]
+    large_enough = [image for image in pools[kind] if min(image.shape[:2]) >= side]
+    image = large_enough[rng.integers(len(large_enough))]
     patch = crop(rng, image, side)
     if kind == "photo" and rng.random() < 0.6:  # sky teaches little: keep the busier of two
         patch = max(patch, crop(rng, image, side), key=lambda p: np.abs(np.diff(p[..., 1])).sum())

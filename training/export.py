@@ -1,77 +1,106 @@
-"""Turn checkpoints into the ONNX files that the package ships."""
+"""Write a checkpoint as the weights that the package ships, and check that both agree."""
 
 from __future__ import annotations
 
 import argparse
-import io
 from pathlib import Path
 
-import onnx
+import numpy as np
 import torch
-from networks import ChromaNetwork, Residual
-from train import load_luma
+from data import standard_tables
+from networks import ChromaNetwork, LumaNetwork, Stage
+from torch import Tensor, nn
+from torch.nn import functional
 
-WEIGHTS = Path(__file__).parents[1] / "src/napari_jpeg_restore/methods/learned/weights"
+from napari_jpeg_restore.compute.layers import CHANNEL_GROUP
+from napari_jpeg_restore.jpeg.tables import typical_step
+from napari_jpeg_restore.methods.learned.networks import run_chroma, run_luma
+from napari_jpeg_restore.methods.learned.parameters import FOLDER, load_parameters
 
-
-class LastStage(torch.nn.Module):
-    def __init__(self, network: torch.nn.Module) -> None:
-        super().__init__()
-        self.network = network
-
-    def forward(self, levels: torch.Tensor, table: torch.Tensor) -> tuple[torch.Tensor, ...]:
-        return self.network(levels, table)[-1]
-
-
-def anchor_residuals(module: torch.nn.Module) -> None:
-    """Start each run of residual blocks with an identity convolution.
-
-    ONNX Runtime then knows that the run's shapes are equal, keeps it in its blocked layout, and
-    fuses the sums into the convolutions.
-    """
-    for chain in [child for child in module.modules() if isinstance(child, torch.nn.Sequential)]:
-        if len(chain) > 1 and all(isinstance(block, Residual) for block in chain):
-            width = chain[0].first.in_channels
-            anchor = torch.nn.Conv2d(width, width, 1, bias=False)
-            torch.nn.init.dirac_(anchor.weight)
-            chain.insert(0, anchor)
+Layers = dict[str, tuple[Tensor, Tensor]]
+TOLERANCE = 0.25  # grey levels, at the worst pixel of a noise image; the weights are float16
 
 
-def export(network: torch.nn.Module, inputs: dict[str, torch.Tensor], name: str) -> None:
-    anchor_residuals(network)
-    sized = [key for key, value in inputs.items() if value.shape[-1] > 1]
-    stream = io.BytesIO()
-    torch.onnx.export(
-        network.eval(),
-        tuple(inputs.values()),
-        stream,
-        input_names=list(inputs),
-        output_names=["planes", "log_spread"],
-        dynamic_axes={key: {2: "height", 3: "width"} for key in sized},
-        opset_version=17,
-        dynamo=False,
+def _merge(layers: Layers, prefix: str, name: str, parts: list[str], axis: int) -> None:
+    """One layer for several that share their inputs (axis 0), or add their outputs (axis 1)."""
+    weights, biases = zip(*(layers.pop(prefix + part) for part in parts), strict=True)
+    layers[prefix + name] = torch.cat(weights, axis), sum(biases) if axis else torch.cat(biases)
+
+
+def _layers_of(network: nn.Module) -> Layers:
+    layers = {}
+    for name, module in network.named_modules():
+        if isinstance(module, nn.Conv2d):
+            weight, bias = module.weight, module.bias
+            # In the package, a cell's positions come before its channels.
+            if name.endswith(".down"):
+                weight = weight.permute(0, 2, 3, 1).reshape(len(weight), -1, 1, 1)
+            elif name.endswith((".up", "spread_blocks")):
+                order = torch.arange(len(bias)).reshape(-1, 4).T.flatten()
+                weight, bias = weight[order], bias[order]
+            layers[name] = weight, bias
+    return layers
+
+
+def arrays_of(network: nn.Module) -> dict[str, np.ndarray]:
+    layers, arrays = _layers_of(network), {}
+    for name, stage in network.named_modules():
+        if isinstance(stage, Stage):
+            _merge(layers, f"{name}.", "read", ["read_signed", "read_size"], 1)
+            _merge(layers, f"{name}.", "heads", ["gain", "offset"], 0)
+            patches = functional.pixel_shuffle(stage.synthesis.flip(2, 3).transpose(0, 1), 4)
+            layers[f"{name}.synthesis"] = (
+                patches.reshape(64, 64).T[..., None, None],
+                torch.zeros(64),
+            )
+            arrays[f"{name}.own_gain"] = stage.own_gain.flatten()
+    if isinstance(network, ChromaNetwork):
+        (weight, bias), scales = layers["slopes"], torch.tensor([0.1] * 4 + [0.3] * 2)
+        layers["slopes"] = weight * scales.reshape(6, 1, 1, 1), bias * scales
+        _merge(layers, "", "heads", ["offset", "slopes"], 0)
+        _merge(layers, "", "read", ["read_chroma", "read_luma", "read_position", "read_level"], 1)
+    for name, (weight, bias) in layers.items():
+        spare = (0, -len(bias) % CHANNEL_GROUP)
+        arrays[f"{name}.weight"] = functional.pad(weight.permute(2, 3, 1, 0), spare)
+        arrays[f"{name}.bias"] = functional.pad(bias, spare)
+    return {name: np.ascontiguousarray(value, np.float16) for name, value in arrays.items()}
+
+
+def disagreement(network: nn.Module, file_name: str) -> float:
+    """The largest difference between the network's outputs and the package's."""
+    rng, table = np.random.default_rng(0), standard_tables(40)[0]
+    shipped, step = load_parameters(file_name, np), typical_step(table)
+    steps = torch.tensor(table).reshape(1, 64, 1, 1)
+    if isinstance(network, LumaNetwork):
+        levels = np.rint(rng.normal(0, 25, (6, 8, 8, 8)) / table).astype(np.int16)
+        expected = network(torch.tensor(levels).reshape(1, 6, 8, 64).movedim(3, 1).float(), steps)
+        found = [run_luma(shipped, k + 1, levels, table, step) for k in range(len(expected))]
+    else:
+        planes, edges = torch.tensor(rng.normal(0, 5, (1, 3, 48, 64))).float(), torch.zeros(48, 64)
+        edges[::8] = edges[:, ::16] = 1
+        sampling = torch.tensor([0.0, 1.0]).reshape(1, 2, 1, 1)
+        expected = [network(planes[:, 1:], planes[:, :1], edges[None, None], steps, sampling)]
+        found = [run_chroma(shipped, planes[0].numpy(), table, step, (1, 2))]
+    return max(
+        float(np.abs(ours - theirs.numpy()).max())
+        for (planes, spread), outputs in zip(found, expected, strict=True)
+        for ours, theirs in zip((planes, spread()), outputs, strict=True)
     )
-    model = onnx.load_from_string(stream.getvalue())
-    onnx.helper.strip_doc_string(model)  # they hold the paths of this machine
-    onnx.save(model, WEIGHTS / f"{name}.onnx")
-    print(name, sorted({node.op_type for node in model.graph.node}))
 
 
+@torch.no_grad()
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("runs", type=Path, help="folder of checkpoints")
-    runs = parser.parse_args().runs
-    table = torch.ones(1, 64, 1, 1)
-    for name, stages in (("luma-fast", 1), ("luma", 3)):
-        network = LastStage(load_luma(runs / "luma.pt", stages))
-        export(network, {"levels": torch.zeros(1, 64, 8, 8), "table": table}, name)
-    chroma = ChromaNetwork()
-    chroma.load_state_dict(torch.load(runs / "chroma.pt")["network"])
-    planes = {
-        key: torch.zeros(1, count, 64, 64)
-        for key, count in (("chroma", 2), ("luma", 1), ("edges", 1))
-    }
-    export(chroma, planes | {"table": table, "sampling": torch.zeros(1, 2, 1, 1)}, "chroma")
+    parser.add_argument("checkpoints", type=Path, nargs="+", help="named after their networks")
+    for checkpoint in parser.parse_args().checkpoints:
+        name = checkpoint.stem
+        network = ChromaNetwork() if name == "chroma" else LumaNetwork(large=name == "luma-best")
+        network.load_state_dict(torch.load(checkpoint)["network"])
+        np.savez(FOLDER / f"{name}.npz", **arrays_of(network))
+        worst = disagreement(network, f"{name}.npz")
+        print(f"{name}: the package differs by at most {worst:.4f}")
+        if not worst < TOLERANCE:
+            raise SystemExit("The package's forward pass no longer matches networks.py.")
 
 
 if __name__ == "__main__":

@@ -13,22 +13,8 @@ BASIS = torch.tensor(np.kron(_ROWS, _ROWS), dtype=torch.float32).reshape(64, 1, 
 _MATRIX = BASIS.reshape(64, 64, 1, 1)
 
 
-class _SpaceToDepth(torch.autograd.Function):
-    """Exports as one ONNX operator, where ``pixel_unshuffle`` becomes a dozen."""
-
-    @staticmethod
-    def forward(context: object, plane: Tensor, side: int) -> Tensor:
-        return functional.pixel_unshuffle(plane, side)
-
-    @staticmethod
-    def symbolic(graph: torch.Graph, plane: Tensor, side: int) -> Tensor:
-        return graph.op("SpaceToDepth", plane, blocksize_i=side)
-
-
 def _to_cells(plane: Tensor, side: int) -> Tensor:
     """Each cell of a one-channel plane as channels."""
-    if torch.jit.is_tracing():
-        return _SpaceToDepth.apply(plane, side)
     return functional.pixel_unshuffle(plane, side).contiguous(memory_format=torch.channels_last)
 
 
@@ -122,20 +108,27 @@ class Stage(nn.Module):
         return change[..., before:-after, before:-after], features
 
 
+def _far_sighted_trunk(width: int) -> nn.Sequential:
+    coarse = Coarse(width, nn.Sequential(Residual(96, 1), Residual(96, 1)), 96)
+    return nn.Sequential(Residual(width, 1), coarse, Residual(width, 1))
+
+
 class LumaNetwork(nn.Module):
     """Stages that each refine the last one's plane, and end inside the bins."""
 
-    def __init__(self, width: int = 64, depths: tuple[int, ...] = (3, 3, 4)) -> None:
+    def __init__(self, large: bool = False, width: int = 64) -> None:
         super().__init__()
+        trunks = [nn.Sequential(*(Residual(width, 1) for _ in range(n))) for n in (3, 3, 4)]
+        if large:
+            trunks += [_far_sighted_trunk(width), _far_sighted_trunk(width)]
         self.read_blocks = nn.Conv2d(128, 64, 1)
         self.read_table = nn.Conv2d(64, 64, 1)
         self.spread_blocks = nn.Conv2d(64, 4 * width, 1)
         self.stages = nn.ModuleList(
-            Stage(width, nn.Sequential(*(Residual(width, 1) for _ in range(depth))), shift)
-            for depth, shift in zip(depths, (2, 0, 2), strict=True)
+            Stage(width, trunk, shift=0 if index % 2 else 2) for index, trunk in enumerate(trunks)
         )
-        self.read_shift = nn.ModuleList(nn.Conv2d(16, width, 1) for _ in depths[1:])
-        self.spreads = nn.ModuleList(Spread(width) for _ in depths)
+        self.read_shift = nn.ModuleList(nn.Conv2d(16, width, 1) for _ in trunks[1:])
+        self.spreads = nn.ModuleList(Spread(width) for _ in trunks)
         self.register_buffer("is_ac", (torch.arange(64) > 0).float().reshape(1, 64, 1, 1))
 
     def forward(self, levels: Tensor, table: Tensor) -> list[tuple[Tensor, Tensor]]:

@@ -21,7 +21,7 @@ FORMAT_VERSION = 1
 @functools.cache
 def _libraries() -> dict[str, str]:
     found = {}
-    for name in ("numpy", "numba", "jpeglib", "onnxruntime"):
+    for name in ("numpy", "numba", "jpeglib"):
         with contextlib.suppress(metadata.PackageNotFoundError):
             found[name] = metadata.version(name)
     return found

@@ -39,7 +39,8 @@ def settle(
     clip_moves = np.ascontiguousarray(np.linalg.inv(mixing).T)
     nearest_moves = mixing / np.square(mixing).sum(axis=1, keepdims=True)
     colour = (mixing, clip_moves, nearest_moves, *jpeg.colour.plane_range)
-    outside = finishing.settle(planes, problem, mcu, visible, colour, in_bins)
+    scratch = (*np.empty((2, len(planes), *mcu), np.float32), np.empty_like(problem[5]))
+    outside = finishing.settle(planes, problem, scratch, visible, colour, in_bins)
     return outside, 64 * int(real_blocks.prod(axis=1).sum())
 
 
@@ -49,13 +50,15 @@ def to_pixel_grid(planes: np.ndarray, jpeg: JpegImage) -> np.ndarray:
     return np.stack([average(plane, *jpeg.oversampling) for plane in planes])
 
 
-def paint(planes: np.ndarray, colour: Colour, part: Window) -> np.ndarray:
-    """A part of the planes as pixels in the file's range."""
+def paint(
+    planes: np.ndarray, colour: Colour, part: Window, image: np.ndarray, target: Window
+) -> None:
+    """Write a part of the planes into a window of the image, as pixels in the file's range."""
     from ..compute.compiled import finishing
 
-    pixels = np.empty((*part.shape, len(planes)), np.float32)
-    finishing.mix_into(planes, part[:2], *colour.to_pixels, np.float32(colour.peak), pixels)
-    return pixels if len(planes) > 1 else pixels[..., 0]
+    mixing, line = (*colour.to_pixels, np.float32(colour.peak)), np.empty(part.shape[1], np.float32)
+    pixels = image.reshape(*image.shape[:2], -1)
+    finishing.mix_into(planes, tuple(part), mixing, line, pixels, target[:2])
 
 
 def decode(jpeg: JpegImage, window: Window | None = None, smooth: bool | None = None) -> np.ndarray:
@@ -69,7 +72,7 @@ def decode(jpeg: JpegImage, window: Window | None = None, smooth: bool | None = 
         around = tile.grown(1).aligned(mcu).clipped(whole.aligned(mcu))
         planes = to_pixel_grid(bins_of(jpeg, around).decode(smooth, clip=True), jpeg)
         part = tile.clipped(window)
-        pixels[part.within(window).slices] = paint(planes, jpeg.colour, part.within(around))
+        paint(planes, jpeg.colour, part.within(around), pixels, part.within(window))
     add_residual(pixels, jpeg, window)
     return pixels
 

@@ -48,11 +48,11 @@ def run_plan(
         planes = np.ascontiguousarray(to_host(solved.planes[core]))
         counts = settle(planes, jpeg, tile, plan.zoom, plan.in_bins)
         shown = tile.clipped(region)
-        part, target = shown.within(tile).scaled(*zoom), shown.within(region).scaled(*zoom).slices
-        image[target] = paint(to_pixel_grid(planes, jpeg), jpeg.colour, part)
+        part, target = shown.within(tile).scaled(*zoom), shown.within(region).scaled(*zoom)
+        paint(to_pixel_grid(planes, jpeg), jpeg.colour, part, image, target)
         if uncertainty is not None and solved.spread is not None:
             spread = to_pixel_grid(np.ascontiguousarray(to_host(solved.spread[core])), jpeg)
-            uncertainty[target] = jpeg.colour.mix_errors(spread[:, *part.slices])
+            uncertainty[target.slices] = jpeg.colour.mix_errors(spread[:, *part.slices])
         return solved.stopped, *counts
 
     on_gpu = device.name == "gpu"

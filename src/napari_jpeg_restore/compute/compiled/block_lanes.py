@@ -1,4 +1,4 @@
-"""An 8x8 block as one 64-lane vector, in row order, and its DCT."""
+"""An 8x8 block or a 4x4 cell as one vector, in row order, and the block's DCT."""
 
 from __future__ import annotations
 
@@ -12,40 +12,46 @@ from numba.extending import intrinsic
 from ..blocks import DCT
 from .lanes import FAST, FLOAT, Lanes, address, read, shuffle, unary, write
 
-BLOCK = Lanes(64)
 _ROW, _COLUMN = np.divmod(np.arange(64), 8)
 
 
-def _row_pointers(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+def _row_pointers(context: Any, builder: Any, signature: Any, values: Any, side: int) -> list[Any]:
     kind = signature.args[0]
     if kind.dtype != types.float32:
         raise TypeError("blocks are float32")
     first = address(context, builder, signature.args, values)
     shape = context.make_array(kind)(context, builder, values[0]).shape
     width = builder.extract_value(shape, kind.ndim - 1)
-    return [builder.gep(first, [builder.mul(width, width.type(row))]) for row in range(8)]
+    return [builder.gep(first, [builder.mul(width, width.type(row))]) for row in range(side)]
 
 
-@intrinsic
-def load_block(typer: Any, array: Any, corner: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointers = _row_pointers(context, builder, signature, values)
-        parts = [read(builder, pointer, FLOAT, 8) for pointer in pointers]
-        while len(parts) > 1:
-            joined = range(2 * parts[0].type.count)
-            parts = [shuffle(builder, joined, *parts[k : k + 2]) for k in range(0, len(parts), 2)]
-        return parts[0]
+def _square_access(side: int) -> tuple[Any, Any]:
+    @intrinsic
+    def load_square(typer: Any, array: Any, corner: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            pointers = _row_pointers(context, builder, signature, values, side)
+            rows = [read(builder, pointer, FLOAT, side) for pointer in pointers]
+            while len(rows) > 1:
+                both = range(2 * rows[0].type.count)
+                rows = [shuffle(builder, both, *rows[k : k + 2]) for k in range(0, len(rows), 2)]
+            return rows[0]
 
-    return BLOCK(array, corner), build
+        return Lanes(side * side)(array, corner), build
+
+    @intrinsic
+    def store_square(typer: Any, array: Any, corner: Any, square: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+            for row, pointer in enumerate(_row_pointers(context, builder, signature, values, side)):
+                lanes = range(side * row, side * (row + 1))
+                write(builder, pointer, shuffle(builder, lanes, values[2]))
+
+        return types.void(array, corner, square), build
+
+    return load_square, store_square
 
 
-@intrinsic
-def store_block(typer: Any, array: Any, corner: Any, block: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        for row, pointer in enumerate(_row_pointers(context, builder, signature, values)):
-            write(builder, pointer, shuffle(builder, range(8 * row, 8 * row + 8), values[2]))
-
-    return types.void(array, corner, block), build
+load_block, store_block = _square_access(8)
+load_cell, store_cell = _square_access(4)
 
 
 def _mix(builder: Any, block: Any, vertical: bool, terms: list[tuple[Any, Any]]) -> Any:

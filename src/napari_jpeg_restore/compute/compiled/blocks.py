@@ -6,32 +6,34 @@ import numpy as np
 
 from ..dispatch import Array
 from .block_lanes import dct, idct, load_block, store_block
-from .jit import compiled, inlined
+from .jit import bare, helper, inlined
 from .lanes import greater, lesser, load, store
 
 
-@compiled
-def block_dct(plane: Array) -> Array:
-    plane = np.ascontiguousarray(plane)
-    coefficients = np.empty((plane.shape[0] // 8, plane.shape[1] // 8, 8, 8), np.float32)
+@bare
+def _transform(plane: Array, coefficients: Array, forward: bool) -> None:
     for row in range(coefficients.shape[0]):
         for column in range(coefficients.shape[1]):
-            store(coefficients, (row, column, 0, 0), dct(load_block(plane, (8 * row, 8 * column))))
+            corner, block = (8 * row, 8 * column), (row, column, 0, 0)
+            if forward:
+                store(coefficients, block, dct(load_block(plane, corner)))
+            else:
+                store_block(plane, corner, idct(load(coefficients, block, 64)))
+
+
+def block_dct(plane: Array) -> Array:
+    coefficients = np.empty((plane.shape[0] // 8, plane.shape[1] // 8, 8, 8), np.float32)
+    _transform(np.ascontiguousarray(plane), coefficients, True)
     return coefficients
 
 
-@compiled
 def block_idct(coefficients: Array) -> Array:
-    coefficients = np.ascontiguousarray(coefficients)
     plane = np.empty((8 * coefficients.shape[0], 8 * coefficients.shape[1]), np.float32)
-    for row in range(coefficients.shape[0]):
-        for column in range(coefficients.shape[1]):
-            block = idct(load(coefficients, (row, column, 0, 0), 64))
-            store_block(plane, (8 * row, 8 * column), block)
+    _transform(plane, np.ascontiguousarray(coefficients), False)
     return plane
 
 
-@compiled
+@bare
 def average_into(plane: Array, means: Array) -> None:
     tall, wide = plane.shape[0] // means.shape[0], plane.shape[1] // means.shape[1]
     share = np.float32(1 / (tall * wide))
@@ -48,14 +50,13 @@ def average_into(plane: Array, means: Array) -> None:
                         means[row, column] += plane[y, wide * column + x] * share
 
 
-@compiled
 def average(plane: Array, tall: int, wide: int) -> Array:
     means = np.empty((plane.shape[0] // tall, plane.shape[1] // wide), np.float32)
     average_into(np.ascontiguousarray(plane), means)
     return means
 
 
-@compiled
+@helper
 def subtract_repeated(plane: Array, cells: Array) -> None:
     tall, wide = plane.shape[0] // cells.shape[0], plane.shape[1] // cells.shape[1]
     for y in range(plane.shape[0]):
@@ -70,11 +71,9 @@ def subtract_repeated(plane: Array, cells: Array) -> None:
                     plane[y, wide * column + x] -= line[column]
 
 
-@compiled
-def interpolate(plane: Array, tall: int, wide: int) -> Array:
+@bare
+def _interpolate(plane: Array, tall: int, wide: int, line: Array, enlarged: Array) -> None:
     height, width = plane.shape
-    enlarged = np.empty((height * tall, width * wide), np.float32)
-    line = np.empty(width + 2, np.float32)
     for y in range(height * tall):
         position = min(max((y + 0.5) / tall - 0.5, 0), height - 1)
         upper = int(position)
@@ -88,6 +87,12 @@ def interpolate(plane: Array, tall: int, wide: int) -> Array:
             share = np.float32(abs(offset))
             for x in range(width):
                 enlarged[y, wide * x + phase] = line[x + 1] + share * (neighbours[x] - line[x + 1])
+
+
+def interpolate(plane: Array, tall: int, wide: int) -> Array:
+    height, width = plane.shape
+    enlarged = np.empty((height * tall, width * wide), np.float32)
+    _interpolate(np.ascontiguousarray(plane), tall, wide, np.empty(width + 2, np.float32), enlarged)
     return enlarged
 
 
@@ -97,12 +102,18 @@ def excess_of(block: Array, centres: Array, reach: Array) -> Array:
     return offset - lesser(greater(offset, 0 - reach), reach)
 
 
-@compiled
 def pull_to_bins(plane: Array, levels: Array, table: Array, reach: Array, pull: Array) -> None:
+    cells = np.empty((8, 8 * levels.shape[1]), np.float32)
+    pull_strips(plane, levels, table, reach, pull, cells)
+
+
+@bare
+def pull_strips(
+    plane: Array, levels: Array, table: Array, reach: Array, pull: Array, cells: Array
+) -> None:
     rows, columns = levels.shape[:2]
     strip_height = plane.shape[0] // rows
     full_size = strip_height == 8 and plane.shape[1] == 8 * columns
-    cells = np.empty((8, 8 * columns), np.float32)
     steps, reaches, pulls = load(table, (0, 0), 64), load(reach, (0, 0), 64), load(pull, (0, 0), 64)
     for row in range(rows):
         strip = plane[row * strip_height : (row + 1) * strip_height]

@@ -7,7 +7,7 @@ import numpy as np
 from ..dispatch import Array
 from .block_lanes import idct, load_block, store_block
 from .blocks import average_into, excess_of, subtract_repeated
-from .jit import compiled, spliced
+from .jit import bare, helper, spliced
 from .lanes import exceeds, filled, greater, largest, lesser, load, magnitude, total
 
 TOLERANCE = 0.01  # float32 noise in a coefficient is about a hundredth of this
@@ -17,7 +17,7 @@ ROUNDS, PATIENCE = 200, 10
 AIM = 0.485  # of a step: aiming a little inside each bin reaches it in finitely many rounds
 
 
-@compiled
+@helper
 def _limit(work: Array, mixing: Array, moves: Array, low: float, high: float) -> float:
     """Bring each mixed channel into range in turn, along a row of ``moves``. Returns the most."""
     channels, height, width = work.shape
@@ -36,7 +36,7 @@ def _limit(work: Array, mixing: Array, moves: Array, low: float, high: float) ->
     return largest(worst)
 
 
-@compiled
+@helper
 def _pull(work: Array, problem: tuple, row: int, column: int, aim: float) -> tuple[float, int]:
     """Project one MCU to within ``aim`` steps of its bins' centres; a negative aim only measures.
 
@@ -74,7 +74,7 @@ def _pull(work: Array, problem: tuple, row: int, column: int, aim: float) -> tup
     return np.sqrt(squares), outside
 
 
-@compiled
+@helper
 def _tie_padding(work: Array, factors: Array, height: int, width: int, say: float) -> None:
     """Make the padding repeat the last pixels, as libjpeg's does.
 
@@ -90,19 +90,19 @@ def _tie_padding(work: Array, factors: Array, height: int, width: int, say: floa
                 plane[y, x] = mean / (1 + say * (plane.shape[1] - width))
         # Rows are repeated after subsampling, so they tie to the last whole cell.
         last_cell = (height - 1) // tall * tall
-        sums, counts = np.zeros_like(plane), np.zeros(len(plane), np.float32)
-        for assign in (False, True):
-            for y in range(last_cell, len(plane)):
-                source, weight = min(last_cell + y % tall, height - 1), 1.0 if y < height else say
-                counts[source] += 0 if assign else weight
-                for x in range(plane.shape[1]):
-                    if assign:
-                        plane[y, x] = sums[source, x] / counts[source]
-                    else:
-                        sums[source, x] += weight * plane[y, x]
+        for source in range(last_cell, min(last_cell + tall, height)):
+            for x in range(plane.shape[1]):
+                mean, count = 0.0, 0.0
+                for y in range(last_cell, len(plane)):
+                    if min(last_cell + y % tall, height - 1) == source:
+                        weight = 1.0 if y < height else say
+                        mean, count = mean + weight * plane[y, x], count + weight
+                for y in range(last_cell, len(plane)):
+                    if min(last_cell + y % tall, height - 1) == source:
+                        plane[y, x] = mean / count
 
 
-@compiled
+@helper
 def _copy(source: Array, top: int, left: int, work: Array, back: bool) -> None:
     for channel in range(len(work)):
         for y in range(0, work.shape[1], 8):
@@ -147,10 +147,10 @@ def _converge(
 
 @spliced
 def _retreat(
-    work: Array, decoded: Array, problem: tuple, row: int, column: int, colour: tuple
+    work: Array, decoded: Array, allowed: Array, problem: tuple, place: tuple, colour: tuple
 ) -> int:
     """Move towards the ordinary decode until no block is further out than it is."""
-    mixing, clip_moves, _, low, high = colour
+    (mixing, clip_moves, _, low, high), (row, column, _, _) = colour, place
     distances, flat, target = problem[5], work.reshape(-1), decoded.reshape(-1)
     target[:] = 0
     _pull(decoded, problem, row, column, 0.0)
@@ -158,7 +158,8 @@ def _retreat(
         target[k] = min(max(target[k], low), high)
     _limit(decoded, mixing, clip_moves, low, high)
     _pull(decoded, problem, row, column, MEASURE)
-    allowed = distances.copy()
+    for k in range(len(allowed)):
+        allowed[k] = distances[k]
     for _attempt in range(40):
         outside, worst = _pull(work, problem, row, column, MEASURE)[1], 0.0
         for k in range(len(allowed)):
@@ -170,11 +171,11 @@ def _retreat(
     return outside
 
 
-@compiled
+@bare
 def settle(
     planes: Array,
     problem: tuple,
-    mcu: tuple[int, int],
+    scratch: tuple,
     visible: tuple[int, int],
     colour: tuple,
     in_bins: bool,
@@ -185,49 +186,49 @@ def settle(
     otherwise, and it is plainly clipped.
     """
     mixing, clip_moves, _, low, high = colour
-    work = np.empty((len(planes), mcu[0], mcu[1]), np.float32)
-    last, all_outside = np.empty_like(work), 0
+    (work, last, allowed), all_outside = scratch, 0
+    mcu, fetch, keep = work.shape[1:], np.bool_(False), np.bool_(True)  # literals compile twice
     for row in range(planes.shape[1] // mcu[0]):
         for column in range(planes.shape[2] // mcu[1]):
             top, left = row * mcu[0], column * mcu[1]
             height, width = min(visible[0] - top, mcu[0]), min(visible[1] - left, mcu[1])
-            _copy(planes, top, left, work, False)
+            place = (row, column, height, width)
+            _copy(planes, top, left, work, fetch)
             if _limit(work, mixing, clip_moves, low, high) > 0:
-                _copy(planes, top, left, work, True)
+                _copy(planes, top, left, work, keep)
             start, outside = _pull(work, problem, row, column, MEASURE)
             for tied in (True, False):
                 needed = height < mcu[0] or width < mcu[1] if tied else outside > 0
                 if not (in_bins and needed):
                     continue
-                place = (row, column, height, width)
                 distance, remaining = _converge(work, last, problem, place, colour, tied)
                 if distance < SLACK or distance < (0.3 if tied else 0.8) * start:
-                    _copy(planes, top, left, work, True)
+                    _copy(planes, top, left, work, keep)
                     start, outside = distance, remaining
                     break
-                _copy(planes, top, left, work, False)
+                _copy(planes, top, left, work, fetch)
             if in_bins and start > SLACK:
-                outside = _retreat(work, last, problem, row, column, colour)
-                _copy(planes, top, left, work, True)
+                outside = _retreat(work, last, allowed, problem, place, colour)
+                _copy(planes, top, left, work, keep)
             all_outside += outside
     return all_outside
 
 
-@compiled
+@bare
 def mix_into(
-    planes: Array, corner: tuple[int, int], matrix: Array, offset: Array, peak: float, out: Array
+    planes: Array, part: tuple, colour: tuple, line: Array, out: Array, corner: tuple[int, int]
 ) -> None:
-    """``out[y, x] = clip(matrix @ planes[:, y, x] + offset)``, from ``corner`` on."""
-    height, width, channels = out.shape
-    line = np.empty(width, np.float32)
-    for y in range(height):
-        for mixed in range(channels):
+    """Write ``clip(matrix @ planes + offset)`` over a part of the planes, from ``corner`` on."""
+    (top, left, bottom, right), (matrix, offset, peak) = part, colour
+    for y in range(bottom - top):
+        target = out[corner[0] + y, corner[1] :]
+        for mixed in range(len(planes)):
             line[:] = offset[mixed]
-            for channel in range(channels):
-                source, weight = planes[channel, corner[0] + y, corner[1] :], matrix[mixed, channel]
-                for x in range(width):
+            for channel in range(len(planes)):
+                source, weight = planes[channel, top + y, left:], matrix[mixed, channel]
+                for x in range(right - left):
                     line[x] += weight * source[x]
-            for x in range(width):
+            for x in range(right - left):
                 line[x] = min(max(line[x], np.float32(0)), peak)
-            for x in range(width):
-                out[y, x, mixed] = line[x]
+            for x in range(right - left):
+                target[x, mixed] = line[x]

@@ -11,11 +11,17 @@ from ..dispatch import compiling
 
 # No parallel=True: Numba's fallback threading layer aborts when two threads enter it, as napari
 # workers and Dask do. Kernels release the GIL instead, and tiles run under one thread pool.
-_SETTINGS = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+_SETTINGS = {"nogil": True, "fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 compiled = numba.njit(cache=True, **_SETTINGS)
+
+# The rest may allocate no arrays. Without reference counts, they compile and run faster.
+_BARE = {"_nrt": False, **_SETTINGS}
+bare = numba.njit(cache=True, **_BARE)
+# Python cannot call these three.
+helper = numba.njit(no_cpython_wrapper=True, **_BARE)
+inlined = numba.njit(forceinline=True, no_cpython_wrapper=True, **_BARE)
 # For a large helper with one caller: on its own, it and all that it calls are compiled twice.
-spliced = numba.njit(inline="always", **_SETTINGS)
-inlined = numba.njit(forceinline=True, **_SETTINGS)
+spliced = numba.njit(inline="always", no_cpython_wrapper=True, **_BARE)
 
 
 class _CompileWatcher(event.Listener):

@@ -7,14 +7,16 @@ by lane, and scalars broadcast. Arrays must be C-contiguous, and no index is che
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 FLOAT = ir.FloatType()
 INDEX = ir.IntType(32)
@@ -31,6 +33,13 @@ class Lanes(types.Type):
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: Lanes) -> None:
         super().__init__(manager, lanes, ir.VectorType(FLOAT, lanes.width))
+
+
+def aligned(*shape: int) -> np.ndarray:
+    """An empty array that starts on a cache line, so that no vector straddles two."""
+    count = math.prod(shape)
+    spare = np.empty(count + 16, np.float32)
+    return spare[-spare.ctypes.data % 64 // 4 :][:count].reshape(shape)
 
 
 def shuffle(builder: Any, order: Sequence[int], first: Any, second: Any = None) -> Any:
@@ -102,19 +111,25 @@ def filled(typer: Any, value: Any, width: Any) -> Any:
     return Lanes(width.literal_value)(value, width), build
 
 
+def _on_operands(emit: Callable[[Any, Any, Any], Any]) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first, second = (
+            _spread(context, builder, value, given, signature.return_type.width)
+            for value, given in zip(values, signature.args, strict=True)
+        )
+        return emit(builder, first, second)
+
+    return build
+
+
+def _lanes_among(left: Any, right: Any) -> Any:
+    return next((kind for kind in (left, right) if isinstance(kind, Lanes)), None)
+
+
 def _binary(emit: Callable[[Any, Any, Any], Any]) -> Any:
     @intrinsic
     def operation(typer: Any, left: Any, right: Any) -> Any:
-        kind = left if isinstance(left, Lanes) else right
-
-        def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            first, second = (
-                _spread(context, builder, value, given, kind.width)
-                for value, given in zip(values, signature.args, strict=True)
-            )
-            return emit(builder, first, second)
-
-        return kind(left, right), build
+        return _lanes_among(left, right)(left, right), _on_operands(emit)
 
     return operation
 
@@ -183,19 +198,11 @@ def bits_below(typer: Any, lanes: Any, limit: Any) -> Any:
 
 
 def _define(name: str, *operators: Any) -> None:
-    operation = _binary(_arithmetic(name))
-
-    def implementation(left: Any, right: Any) -> Any:
-        if not isinstance(left, Lanes) and not isinstance(right, Lanes):
-            return None
-
-        def apply(left: Any, right: Any) -> Any:
-            return operation(left, right)
-
-        return apply
-
+    """Lowered directly: an overload would be compiled for each pair of types."""
     for symbol in operators:
-        overload(symbol, jit_options={"forceinline": True})(implementation)
+        type_callable(symbol)(lambda context: _lanes_among)
+        for operands in ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)):
+            lower_builtin(symbol, *operands)(_on_operands(_arithmetic(name)))
 
 
 _define("fadd", operator.add, operator.iadd)

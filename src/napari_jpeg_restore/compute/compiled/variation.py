@@ -5,99 +5,84 @@ from __future__ import annotations
 import numpy as np
 
 from ..dispatch import Array
-from .blocks import pull_to_bins
-from .jit import compiled
+from .blocks import pull_strips
+from .jit import bare, helper
+from .lanes import aligned, filled, greater, load, root, shuffle, store, unary
 
 HALF_ROOT = np.float32(0.5**0.5)
+_ahead = unary(lambda builder, lanes: shuffle(builder, [*range(1, 8), 7], lanes))
 
 
-@compiled
+@helper
 def _limit_row(field: Array, y: int, radius: float, scale: Array) -> None:
     terms, channels, _, width = field.shape
-    scale[:] = 0
+    for x in range(0, width, 8):
+        squares = filled(0, 8)
+        for term in range(terms):
+            for channel in range(channels):
+                value = load(field, (term, channel, y, x), 8)
+                squares += value * value
+        store(scale, (x,), radius / root(greater(squares, radius * radius)))
     for term in range(terms):
         for channel in range(channels):
-            line = field[term, channel, y]
-            for x in range(width):
-                scale[x] += line[x] * line[x]
-    for x in range(width):
-        scale[x] = radius / np.sqrt(max(scale[x], radius * radius))
-    for term in range(terms):
-        for channel in range(channels):
-            line = field[term, channel, y]
-            for x in range(width):
-                line[x] *= scale[x]
+            for x in range(0, width, 8):
+                at = (term, channel, y, x)
+                store(field, at, load(field, at, 8) * load(scale, (x,), 8))
 
 
-@compiled
+@helper
 def _ascend_row(leading: Array, dual: Array, y: int, sigma: float) -> None:
     channels, height, width = leading.shape
     for channel in range(channels):
-        here, below = leading[channel, y], leading[channel, min(y + 1, height - 1)]
-        down, across = dual[0, channel, y], dual[1, channel, y]
-        for x in range(width):
-            down[x] += sigma * (below[x] - here[x])
-        for x in range(width - 1):
-            across[x] += sigma * (here[x + 1] - here[x])
+        below = min(y + 1, height - 1)
+        for x in range(0, width, 8):
+            here, down, across = (
+                load(leading, (channel, y, x), 8),
+                (0, channel, y, x),
+                (1, channel, y, x),
+            )
+            right = load(leading, (channel, y, x + 1), 8) if x + 8 < width else _ahead(here)
+            rise = load(leading, (channel, below, x), 8) - here
+            store(dual, down, load(dual, down, 8) + sigma * rise)
+            store(dual, across, load(dual, across, 8) + sigma * (right - here))
 
 
-@compiled
-def _descend_strip(
-    image: Array,
-    leading: Array,
-    dual: Array,
-    strip: int,
-    strip_height: int,
-    tau: float,
-    levels: tuple,
-    tables: Array,
-    reaches: Array,
-) -> None:
-    channels, height, width = image.shape
-    top, whole = strip * strip_height, np.ones((8, 8), np.float32)
+@helper
+def _descend_strip(state: tuple, strip: int, strip_height: int, tau: float, bins: tuple) -> None:
+    (image, leading, dual), (levels, tables, reaches, whole, scratch) = state, bins
+    (channels, height, width), top = image.shape, strip * strip_height
     for channel in range(channels):
         for y in range(top, top + strip_height):
-            old, new = image[channel, y], leading[channel, y]
-            down, across = dual[0, channel, y], dual[1, channel, y]
-            above = dual[0, channel, y - 1]  # wraps at the top to the last row, which is zero
-            new[0] = old[0] + tau * (down[0] - above[0] + across[0])
-            for x in range(width - 1):
-                flow = down[x + 1] - above[x + 1] + across[x + 1] - across[x]
-                new[x + 1] = old[x + 1] + tau * flow
+            # Past the top and the left, these read a last row or column, which is zero.
+            above = y - 1 if y else height - 1
+            for x in range(0, width, 8):
+                flow = load(dual, (0, channel, y, x), 8) - load(dual, (0, channel, above, x), 8)
+                flow += load(dual, (1, channel, y, x), 8) - load(dual, (1, channel, y, x - 1), 8)
+                store(leading, (channel, y, x), load(image, (channel, y, x), 8) + tau * flow)
         rows = len(levels[channel]) * strip_height // height
         moved = leading[channel][top : top + strip_height]
         strip_levels = levels[channel][strip * rows : (strip + 1) * rows]
-        pull_to_bins(moved, strip_levels, tables[channel], reaches[channel], whole)
+        cells = scratch[: 64 * strip_levels.shape[1]].reshape(8, 8 * strip_levels.shape[1])
+        pull_strips(moved, strip_levels, tables[channel], reaches[channel], whole, cells)
         for y in range(top, top + strip_height):
-            old, new = image[channel, y], leading[channel, y]
-            for x in range(width):
-                value = new[x]
-                new[x] = value + value - old[x]
-                old[x] = value
+            for x in range(0, width, 8):
+                new, old = load(leading, (channel, y, x), 8), load(image, (channel, y, x), 8)
+                store(leading, (channel, y, x), new + new - old)
+                store(image, (channel, y, x), new)
 
 
-@compiled
-def _tv_sweep(
-    image: Array,
-    leading: Array,
-    dual: Array,
-    sigma: float,
-    tau: float,
-    strips: int,
-    levels: tuple,
-    tables: Array,
-    reaches: Array,
-) -> None:
-    strip_height = image.shape[1] // strips
-    scale = np.empty(image.shape[2], np.float32)
+@bare
+def _tv_sweep(state: tuple, sigma: float, tau: float, strips: int, bins: tuple) -> None:
+    image, leading, dual = state
+    strip_height, scale = image.shape[1] // strips, bins[4]
     for strip in range(strips):
         for y in range(strip * strip_height, (strip + 1) * strip_height):
             _ascend_row(leading, dual, y, sigma)
             _limit_row(dual, y, np.float32(1), scale)
-        _descend_strip(image, leading, dual, strip, strip_height, tau, levels, tables, reaches)
+        _descend_strip(state, strip, strip_height, tau, bins)
 
 
-@compiled
+@helper
 def _ascend_slope_row(lead: Array, dual: Array, slope_dual: Array, y: int, sigma: float) -> None:
     _, channels, height, width = lead.shape
     for channel in range(channels):
@@ -118,7 +103,7 @@ def _ascend_slope_row(lead: Array, dual: Array, slope_dual: Array, y: int, sigma
             xy[x + 1] += sigma * HALF_ROOT * shear
 
 
-@compiled
+@helper
 def _descend_slope_row(
     slope: Array, lead: Array, dual: Array, slope_dual: Array, y: int, tau: float
 ) -> None:
@@ -150,24 +135,13 @@ def _descend_slope_row(
                 flow[x] = value[x] + change
 
 
-@compiled
+@bare
 def _tgv_sweep(
-    image: Array,
-    leading: Array,
-    dual: Array,
-    slopes: tuple,
-    ratio: float,
-    sigma: float,
-    tau: float,
-    strips: int,
-    levels: tuple,
-    tables: Array,
-    reaches: Array,
+    state: tuple, slopes: tuple, ratio: float, sigma: float, tau: float, strips: int, bins: tuple
 ) -> None:
-    slope, leading_slope, slope_dual = slopes
-    height = image.shape[1]
+    (image, leading, dual), (slope, leading_slope, slope_dual) = state, slopes
+    height, scale = image.shape[1], bins[4]
     strip_height = height // strips
-    scale = np.empty(image.shape[2], np.float32)
     for y in range(height + 1):
         if y < height:
             _ascend_row(leading, dual, y, sigma)
@@ -177,21 +151,22 @@ def _tgv_sweep(
         if y > 0:  # one row behind, since the slope's step reads the dual below it
             _descend_slope_row(slope, leading_slope, dual, slope_dual, y - 1, tau)
         if y > 0 and y % strip_height == 0:
-            strip = y // strip_height - 1
-            _descend_strip(image, leading, dual, strip, strip_height, tau, levels, tables, reaches)
+            _descend_strip(state, y // strip_height - 1, strip_height, tau, bins)
 
 
-def _sweep_arguments(sigma: float, tau: float, bins: tuple) -> tuple:
+def _sweep_arguments(width: int, sigma: float, tau: float, bins: tuple) -> tuple:
     levels, tables, reaches = bins
     strips = int(np.gcd.reduce([len(channel) for channel in levels]))
     # Always four channels, so that one compilation serves every kind of file.
-    return np.float32(sigma), np.float32(tau), strips, (tuple(levels) * 4)[:4], tables, reaches
+    levels = (tuple(levels) * 4)[:4]
+    constraint = (levels, tables, reaches, np.ones((8, 8), np.float32), aligned(8 * width))
+    return np.float32(sigma), np.float32(tau), strips, constraint
 
 
 def tv_step(
     image: Array, leading: Array, dual: Array, sigma: float, tau: float, bins: tuple
 ) -> None:
-    _tv_sweep(image, leading, dual, *_sweep_arguments(sigma, tau, bins))
+    _tv_sweep((image, leading, dual), *_sweep_arguments(image.shape[2], sigma, tau, bins))
 
 
 def tgv_step(
@@ -204,4 +179,9 @@ def tgv_step(
     tau: float,
     bins: tuple,
 ) -> None:
-    _tgv_sweep(image, leading, dual, slopes, np.float32(ratio), *_sweep_arguments(sigma, tau, bins))
+    _tgv_sweep(
+        (image, leading, dual),
+        slopes,
+        np.float32(ratio),
+        *_sweep_arguments(image.shape[2], sigma, tau, bins),
+    )

@@ -4,26 +4,22 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from ...compute.device import Device
 from ...compute.progress import Steps
 from ...jpeg.bins import Bins
 from ...jpeg.image import JpegImage
 from ..declaration import Method, Plan, Solved
 from ..options import option
-from .inference import restore_planes, weight_hashes
-from .restraint import is_shallow, trust
-
-_TIE_BREAK = 1e-3  # so that halves round up, as libjpeg's do
+from .inference import EFFORTS, restore_planes, weight_hashes
+from .restraint import hold_back, is_coloured, is_shallow, trust
 
 
 @dataclass(frozen=True)
 class Options:
     effort: str = option(
         "normal",
-        "fast: a third of the network. normal: all of it. best: averages eight flipped and "
-        "transposed runs, for a little more at about seven times the time.",
+        "fast: a third of the network. normal: all of it. best: a larger network, averaged over "
+        "eight flipped and transposed runs, for a little more at over ten times the time.",
         choices=("fast", "normal", "best"),
     )
     strength: float = option(
@@ -39,30 +35,27 @@ class Options:
 
 
 def plan(jpeg: JpegImage, options: Options, device: Device) -> Plan:
-    shallow = is_shallow(jpeg)
+    effort, shallow, coloured = EFFORTS[options.effort], is_shallow(jpeg), is_coloured(jpeg)
     shares = [options.strength * share for share in trust(jpeg, shallow)]
+    with_chroma = jpeg.colour.has_chroma and (options.uncertainty or any(shares[1:3]))
 
     def solve(bins: Bins) -> Steps[Solved]:
-        planes, spread = yield from restore_planes(bins, options.effort, options.uncertainty)
+        planes, spread = yield from restore_planes(bins, effort, options.uncertainty, with_chroma)
         bins.project(planes)
-        if min(shares) < 1:  # the bins are convex, so a blend stays inside
-            decoded = bins.decode()
-            decoded[0] += _TIE_BREAK
-            if shallow:  # a decoder rounds the chroma, which here is often exactly right
-                decoded[1:] = bins.xp.rint(decoded[1:])
-            withheld = bins.xp.asarray(1 - np.array(shares, np.float32))[:, None, None]
-            change = withheld * (bins.project(decoded) - planes)
-            planes += change
-            spread = None if spread is None else bins.xp.sqrt(spread**2 + change**2)
+        if min(shares) < 1:
+            held_back = hold_back(planes, bins, shares, whole_levels=shallow and coloured)
+            if spread is not None:
+                spread = bins.xp.sqrt(spread**2 + (held_back - planes) ** 2)
+            planes = held_back
         return Solved(planes, "ran the networks once", spread)
 
     return Plan(
         solve,
-        halo=16 if options.effort == "fast" else 32,
+        halo=effort.halo,
         tile=512,
         has_spread=options.uncertainty,
         details={
-            "weights_sha256": weight_hashes(options.effort, jpeg.colour.has_chroma),
+            "weights_sha256": weight_hashes(effort, with_chroma),
             "share_of_change": shares,
         },
     )

@@ -8,10 +8,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...compute.dispatch import Array
+from ...jpeg.bins import Bins
 from ...jpeg.image import Component, JpegImage
 
 _SHALLOW = 16  # grey levels
 _COARSE_MEANS = 2.5  # grey levels between one block mean and the next
+_TIE_BREAK = 1e-3  # so that halves round up, as libjpeg's do
 
 
 def is_shallow(jpeg: JpegImage) -> bool:
@@ -26,6 +29,11 @@ def is_shallow(jpeg: JpegImage) -> bool:
         if (largest * table).ravel()[1:].max() > 4 * _SHALLOW:
             return False
     return True
+
+
+def is_coloured(jpeg: JpegImage) -> bool:
+    """Is it coded with chroma that is not all neutral?"""
+    return jpeg.colour.has_chroma and any(c.coefficients.any() for c in jpeg.components[1:3])
 
 
 def _is_white_noise(component: Component) -> bool:
@@ -51,6 +59,17 @@ def trust(jpeg: JpegImage, shallow: bool) -> list[float]:
             share *= 0.5 * bool(jpeg.components[0].table[0, 0] / 8 < _COARSE_MEANS)
         shares.append(share)
     # Grey saved as colour must stay exactly grey.
-    if jpeg.colour.has_chroma and not any(c.coefficients.any() for c in jpeg.components[1:3]):
+    if jpeg.colour.has_chroma and not is_coloured(jpeg):
         shares[1:3] = 0.0, 0.0
     return shares
+
+
+def hold_back(planes: Array, bins: Bins, shares: list[float], whole_levels: bool) -> Array:
+    """Blend with the ordinary decode. The bins are convex, so the blend stays inside them."""
+    xp, decoded = bins.xp, bins.decode()
+    decoded[0] += _TIE_BREAK / bins.colour.scale
+    kept = xp.asarray(np.array(shares, np.float32))[:, None, None]
+    blend = kept * planes + (1 - kept) * bins.project(decoded)
+    if whole_levels:  # as Y, Cb and Cr were in the encoder; rounding R, G and B does not undo this
+        blend = bins.project(xp.floor(blend * bins.colour.scale + 0.5) / bins.colour.scale)
+    return blend

@@ -139,7 +139,7 @@ def restore_coded(coded: CodedImage, options: Any, device: Device) -> Work[Resto
             restored, _, reason = yield from substeps(steps, channel, len(planes))
             planes[channel] = to_host(restored)[:height, :width] - 128
             reasons.append(reason)
-        image[tile.slices] = paint(planes, colour, tile.within(around))
+        paint(planes, colour, tile.within(around), image, tile)
         return reasons[0]
 
     stopped = yield from _with_time_left(in_parallel([restore_tile(t) for t in tiles], "Restoring"))

@@ -1,0 +1,47 @@
+"""The layers of the networks. Features are float32, shaped (height, width, channels)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .dispatch import Array, kernel, namespace
+
+CHANNEL_GROUP = 16  # a layer's outputs, and a 3x3 layer's inputs, come in multiples of this
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    weight: Array  # (side, side, inputs, outputs), with a side of 1 or 3
+    bias: Array
+
+
+@kernel
+def convolve(features: Array, layer: Layer, rectify: bool = False, onto: Array = None) -> Array:
+    """Correlate with zero padding, add the bias, and rectify. Adds in place to ``onto``, if any."""
+    xp, (height, width, inputs), side = namespace(features), features.shape, len(layer.weight)
+    padded = xp.pad(features, ((side // 2,) * 2, (side // 2,) * 2, (0, 0)))
+    total = layer.bias
+    for y, x in np.ndindex(side, side):
+        shifted = padded[y : y + height, x : x + width].reshape(-1, inputs)
+        total = total + shifted @ layer.weight[y, x]
+    total = (xp.maximum(total, 0) if rectify else total).reshape(height, width, -1)
+    if onto is None:
+        return total
+    onto += total
+    return onto
+
+
+def to_cells(image: Array, side: int) -> Array:
+    """Each square cell of a plane or of features, as the channels of one position."""
+    rows, columns = image.shape[0] // side, image.shape[1] // side
+    cells = image.reshape(rows, side, columns, -1).transpose(0, 2, 1, 3)
+    return namespace(image).ascontiguousarray(cells).reshape(rows, columns, -1)
+
+
+def from_cells(cells: Array, side: int) -> Array:
+    """The inverse of `to_cells`, always with a channel axis."""
+    rows, columns, _ = cells.shape
+    image = cells.reshape(rows, columns, side, -1).transpose(0, 2, 1, 3)
+    return namespace(cells).ascontiguousarray(image).reshape(rows * side, columns * side, -1)
