@@ -18,6 +18,7 @@ class Rule(IntEnum):
     BAND_ADAPTIVE = 0  # Mu et al.'s soft thresholds; ``noise`` is delta 2 sqrt(2) sigma^2
     HARD = 1  # ``noise`` is the threshold
     WIENER = 2  # ``noise`` is the variance
+    LOW_RANK = 3  # Wiener's rule in the basis of the pilot's principal components; the same
 
 
 def reference_positions(length: int, stride: int) -> np.ndarray:
@@ -68,6 +69,11 @@ def haar_matrix(count: int) -> np.ndarray:
 def _shrink(terms: Array, pilot_terms: Array, rule: int, noise: Array) -> tuple[Array, Array]:
     """Shrunk (groups, count, 64) terms, and each group's weight."""
     xp, count = namespace(terms), terms.shape[1]
+    if rule == Rule.LOW_RANK:  # the first Haar term is the group's mean patch, and is kept
+        whitened = pilot_terms[:, 1:] / xp.sqrt(64 * noise)
+        gram = whitened @ whitened.swapaxes(1, 2) + xp.eye(count - 1, dtype=np.float32)
+        terms[:, 1:] -= xp.linalg.solve(gram, terms[:, 1:])
+        return terms, xp.ones(len(terms), np.float32)
     if rule == Rule.WIENER:
         gain = pilot_terms**2 / (pilot_terms**2 + noise)
         gain[:, 0, 0] = 1
@@ -101,7 +107,7 @@ def filter_groups(
         return haar @ dct_8x8(gather(image, flat, 8).reshape(-1, 8, 8)).reshape(groups, count, 64)
 
     terms = transform(plane)
-    pilot_terms = transform(pilot) if rule == Rule.WIENER else terms
+    pilot_terms = transform(pilot) if rule >= Rule.WIENER else terms
     terms, group_weights = _shrink(terms, pilot_terms, rule, noise.reshape(64))
     patches = idct_8x8((haar.T @ terms).reshape(-1, 8, 8)) * xp.asarray(np.outer(WINDOW, WINDOW))
     each = xp.repeat(group_weights, count)[:, None]

@@ -8,7 +8,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from ..dispatch import Array
 from ..groups import WINDOW, Rule
 from .block_lanes import dct, idct, load_block, store_block
-from .jit import compiled, inlined
+from .jit import compiled, helper, inlined
 from .lanes import (
     TAG_BITS,
     bits_below,
@@ -29,7 +29,7 @@ FAR = np.float32(1e13)
 TAPER = np.outer(WINDOW, WINDOW)
 IS_DC = (np.arange(64) == 0).astype(np.float32)
 HALF_ROOT = np.float32(0.5**0.5)
-HARD, WIENER = int(Rule.HARD), int(Rule.WIENER)
+HARD, WIENER, LOW_RANK = int(Rule.HARD), int(Rule.WIENER), int(Rule.LOW_RANK)
 
 
 @compiled
@@ -100,7 +100,7 @@ def _butterflies(terms: Array, stride: int) -> None:
         store(terms, (k + stride, 0), (first - second) * HALF_ROOT)
 
 
-@compiled
+@helper
 def _transform(plane: Array, corners: Array, terms: Array) -> None:
     """In place, so the details of one Haar level lie at the odd multiples of its stride."""
     for k in range(len(terms)):
@@ -111,7 +111,7 @@ def _transform(plane: Array, corners: Array, terms: Array) -> None:
         stride *= 2
 
 
-@compiled
+@helper
 def _shrink_by_band(terms: Array, noise: Array) -> float:
     count, stride, squares = len(terms), 1, filled(0, 64)
     while stride <= count:
@@ -131,7 +131,7 @@ def _shrink_by_band(terms: Array, noise: Array) -> float:
     return total(squares) / (64 * count)
 
 
-@compiled
+@helper
 def _shrink_by_gain(terms: Array, pilot_terms: Array, rule: int, noise: Array) -> float:
     squares, level = filled(0, 64), load(noise, (0, 0), 64)
     for k in range(len(terms)):
@@ -148,17 +148,44 @@ def _shrink_by_gain(terms: Array, pilot_terms: Array, rule: int, noise: Array) -
     return total(squares)
 
 
+@helper
+def _shrink_to_low_rank(terms: Array, pilot_terms: Array, noise: Array, gram: Array) -> None:
+    """Gauss-Jordan elimination, with ``pilot_terms`` reused for the right-hand sides."""
+    count, whitening = len(terms), 1 / (64 * load(noise, (0, 0), 64))
+    for i in range(1, count):
+        weighted = load(pilot_terms, (i, 0), 64) * whitening
+        for j in range(i, count):
+            gram[i, j] = gram[j, i] = total(weighted * load(pilot_terms, (j, 0), 64))
+        gram[i, i] += 1
+        store(pilot_terms, (i, 0), load(terms, (i, 0), 64))
+    for i in range(1, count):
+        share = np.float32(1) / max(gram[i, i], np.float32(1))  # only rounding takes it below 1
+        row, right = load(gram, (i, 0), 32) * share, load(pilot_terms, (i, 0), 64) * share
+        for j in range(1, count):
+            factor = gram[j, i]
+            store(gram, (j, 0), load(gram, (j, 0), 32) - factor * row)
+            store(pilot_terms, (j, 0), load(pilot_terms, (j, 0), 64) - factor * right)
+        store(gram, (i, 0), row)
+        store(pilot_terms, (i, 0), right)
+    for i in range(1, count):
+        store(terms, (i, 0), load(terms, (i, 0), 64) - load(pilot_terms, (i, 0), 64))
+
+
 @compiled
 def filter_groups(
     plane: Array, pilot: Array, corners: Array, rule: int, noise: Array, sums: Array, weights: Array
 ) -> None:
     count, least_noise = corners.shape[1], noise.min()
     terms, pilot_terms = np.empty((count, 64), np.float32), np.empty((count, 64), np.float32)
+    gram = np.zeros((count, 32), np.float32)
     for group in corners:
         _transform(plane, group, terms)
-        if rule == WIENER:
+        if rule >= WIENER:
             _transform(pilot, group, pilot_terms)
-        if rule in (HARD, WIENER):
+        if rule == LOW_RANK:
+            _shrink_to_low_rank(terms, pilot_terms, noise, gram)
+            weight = np.float32(1)
+        elif rule in (HARD, WIENER):
             weight = np.float32(1 / _shrink_by_gain(terms, pilot_terms, rule, noise))
         else:
             weight = np.float32(1 / (least_noise + _shrink_by_band(terms, noise)))
