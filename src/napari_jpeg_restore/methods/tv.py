@@ -13,7 +13,7 @@ from ..compute import variation
 from ..compute.blocks import average, repeat
 from ..compute.device import Device
 from ..compute.progress import Steps
-from ..jpeg.bins import Bins, sample_of
+from ..jpeg.bins import Bins, luma_step, sample_of
 from ..jpeg.image import JpegImage
 from .declaration import Method, Plan, Solved
 from .encoders import caution
@@ -23,7 +23,8 @@ from .primal_dual import Solver, bin_width_option, travel, zoom_option
 PAPER_STEP = 8**-0.5
 NORMALISED_GAP = 10**-2.5
 RELATIVE_GAP = 1 / 3
-_STEPS, _BIN_WIDTH = 6, 0.5
+_BIN_WIDTH = 0.5
+_COARSE_STEP = 20  # below about Q40, six steps come closer than four
 
 
 @dataclass(frozen=True)
@@ -79,9 +80,10 @@ def run_to_gap(solver: Solver, target: float, most: int, every: int) -> Steps[in
 
 def plan(jpeg: JpegImage, options: Options, device: Device) -> Steps[Plan]:
     is_paper = options.stop != "auto"
-    tau = PAPER_STEP if is_paper else travel(jpeg) / _STEPS
+    few = 6 if luma_step(jpeg) > _COARSE_STEP else 4
+    tau = PAPER_STEP if is_paper else travel(jpeg) / few
     width = chosen(options.bin_width, 1.0 if is_paper else _BIN_WIDTH * caution(jpeg))
-    steps = chosen(options.steps, 20_000 if is_paper else _STEPS * options.zoom)
+    steps = chosen(options.steps, 20_000 if is_paper else few * options.zoom)
     stopped = f"reached the limit of {steps} steps" if is_paper else f"ran {steps} steps"
     if options.stop == "relative-gap":
         # One count for every tile, or they would differ where they meet.
@@ -102,7 +104,7 @@ def plan(jpeg: JpegImage, options: Options, device: Device) -> Steps[Plan]:
     return Plan(
         solve,
         halo=32 if steps <= 64 * options.zoom else 64,
-        tile=512 // options.zoom if not is_paper else 768 // options.zoom,
+        tile=768 // options.zoom,
         zoom=options.zoom,
         details={"tau": tau, "bin_width": width},
     )
