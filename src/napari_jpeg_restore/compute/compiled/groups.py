@@ -58,23 +58,31 @@ def match(guides: Array, rows: Array, columns: Array, radius: int, count: int) -
             other = top + (turn + 1) // 2 * (1 if turn % 2 else -1)
             if other < 0 or other > height - 8:
                 continue
-            column = 0
+            column, kind = 0, min(turn, 1)
             for x in range(width):
-                squares = filled(0, 48)
+                # In two parts: LLVM takes a vector of 48 apart between basic blocks.
+                left, right = filled(0, 32), filled(0, 16)
                 for plane in range(planes):
                     for y in range(8):
-                        gap = load(padded, (plane, other + y, x), 48) - guides[plane, top + y, x]
-                        squares += gap * gap
-                store(ring, (x & 7, 0), squares)
+                        own = guides[np.uintp(plane), np.uintp(top + y), np.uintp(x)]
+                        left_gap = load(padded, (plane, other + y, x), 32) - own
+                        right_gap = load(padded, (plane, other + y, x + 32), 16) - own
+                        left += left_gap * left_gap
+                        right += right_gap * right_gap
+                store(ring, (x & 7, 0), left)
+                store(ring, (x & 7, 32), right)
                 if column == len(columns) or x != columns[column] + 7:
                     continue
-                distances = load(penalty, (min(turn, 1), 0), 48)
+                left, right = load(penalty, (kind, 0), 32), load(penalty, (kind, 32), 16)
                 for y in range(8):
-                    distances += load(ring, (y, 0), 48)
-                distances = tagged(distances, turn * SPAN)
-                better = bits_below(distances, best[column, count - 1])
+                    left += load(ring, (y, 0), 32)
+                    right += load(ring, (y, 32), 16)
+                left, right = tagged(left, turn * SPAN), tagged(right, turn * SPAN + 32)
+                bar = best[column, count - 1]
+                better = bits_below(left, bar) | bits_below(right, bar) << 32
                 if better:
-                    store(offered, (0,), distances)
+                    store(offered, (0,), left)
+                    store(offered, (32,), right)
                     ranked = load(best, (column, 0), 32)
                     while better:
                         ranked = greater(

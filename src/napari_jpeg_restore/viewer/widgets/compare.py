@@ -153,11 +153,7 @@ class CompareWidget(Panel):
             text=names,
             **beside,
         )
-        low, high = shown.extent.world
-        self.viewer.fit_to_view()
-        whole = np.ptp(self.viewer.layers.extent.world[:, -2:], axis=0)
-        self.viewer.scene.camera.center = tuple((low + high) / 2)
-        self.viewer.scene.camera.zoom *= float(np.min(whole / (high - low)))
+        self.viewer.fit_to_view(layers=[shown])
         columns = {
             key: spec for key, spec in _COLUMNS.items() if getattr(rows[-1], key) is not None
         }
