@@ -18,7 +18,7 @@ class Rule(IntEnum):
     BAND_ADAPTIVE = 0  # Mu et al.'s soft thresholds; ``noise`` is delta 2 sqrt(2) sigma^2
     HARD = 1  # ``noise`` is the threshold
     WIENER = 2  # ``noise`` is the variance
-    LOW_RANK = 3  # Wiener's rule in the basis of the pilot's principal components; the same
+    LOW_RANK = 3  # WIENER, but along the principal components of the pilot's group
 
 
 def reference_positions(length: int, stride: int) -> np.ndarray:

@@ -22,7 +22,7 @@ class Solved:
 
     planes: Array
     stopped: str
-    spread: Array | None = None  # each plane's expected absolute error
+    spread: Array | None = None  # the standard deviation of each value's error
 
 
 @dataclass(frozen=True)

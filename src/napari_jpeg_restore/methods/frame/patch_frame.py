@@ -22,15 +22,13 @@ def shipped_filters() -> np.ndarray:
     return np.load(SHIPPED)
 
 
-def learn_filters(
-    patches: np.ndarray, threshold: float, rounds: int, start: np.ndarray | None = None
-) -> Steps[np.ndarray]:
+def learn_filters(patches: np.ndarray, threshold: float, rounds: int) -> Steps[np.ndarray]:
     """Alternate hard thresholding with the orthogonal filters that best give those terms.
 
     Filters are columns. The first stays constant, so that there is a low-pass band to spare.
     """
     basis = np.kron(DCT, DCT).T
-    rotation = np.eye(63, dtype=np.float32) if start is None else basis[:, 1:].T @ start[:, 1:]
+    rotation = np.eye(63, dtype=np.float32)
     data = patches @ basis[:, 1:]
     for done in range(rounds):
         yield done / rounds
