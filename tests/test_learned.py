@@ -5,7 +5,7 @@ import hashlib
 import numpy as np
 import pytest
 import tifffile
-from helpers import encode, gain, large_photo, photo, psnr, share_in_bins
+from helpers import encode, gain, large_photo, photo, pillow, psnr, share_in_bins
 
 import napari_jpeg_restore as jr
 from napari_jpeg_restore.methods.learned.parameters import FOLDER
@@ -57,10 +57,14 @@ def test_the_record_names_the_weights():
     assert sum(path.stat().st_size for path in FOLDER.iterdir()) < 10_000_000
 
 
-@pytest.mark.parametrize("quality", [50, 75, 90, 100])
-@pytest.mark.parametrize("divisor", [20, 32, 64])
-def test_never_worse_on_few_levels_of_colour(quality, divisor):
-    assert gain(photo(256, 256) // divisor + 30, quality, "learned") > -0.02
+@pytest.mark.parametrize("quality", [50, 75, 95, 100])
+@pytest.mark.parametrize(("divisor", "base"), [(20, 30), (32, 100), (64, 0)])
+def test_never_worse_on_few_levels_of_colour(quality, divisor, base):
+    original = photo(256, 256) // divisor + base
+    data = encode(original, quality)
+    result = jr.restore(data)
+    assert psnr(result.image, original) > psnr(pillow(data), original) - 0.02
+    assert jr.verify(result, data).consistent
 
 
 @pytest.mark.parametrize("layout", [{"tile": (240, 240)}, {"rowsperstrip": 16}], ids=str)

@@ -35,7 +35,8 @@ class Options:
 
 
 def plan(jpeg: JpegImage, options: Options, device: Device) -> Plan:
-    effort, shallow, coloured = EFFORTS[options.effort], is_shallow(jpeg), is_coloured(jpeg)
+    effort, shallow = EFFORTS[options.effort], is_shallow(jpeg)
+    whole_levels = shallow and is_coloured(jpeg)
     shares = [options.strength * share for share in trust(jpeg, shallow)]
     with_chroma = jpeg.colour.has_chroma and (options.uncertainty or any(shares[1:3]))
 
@@ -43,7 +44,7 @@ def plan(jpeg: JpegImage, options: Options, device: Device) -> Plan:
         planes, spread = yield from restore_planes(bins, effort, options.uncertainty, with_chroma)
         bins.project(planes)
         if min(shares) < 1:
-            held_back = hold_back(planes, bins, shares, whole_levels=shallow and coloured)
+            held_back = hold_back(planes, bins, shares, whole_levels)
             if spread is not None:
                 spread = bins.xp.sqrt(spread**2 + (held_back - planes) ** 2)
             planes = held_back
@@ -53,6 +54,8 @@ def plan(jpeg: JpegImage, options: Options, device: Device) -> Plan:
         solve,
         halo=effort.halo,
         tile=512,
+        # Next to black, the encoder's rounding put such an original itself outside the bins.
+        in_bins=not whole_levels,
         has_spread=options.uncertainty,
         details={
             "weights_sha256": weight_hashes(effort, with_chroma),
