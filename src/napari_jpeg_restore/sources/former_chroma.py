@@ -13,7 +13,8 @@ from ..jpeg.lattice import estimate_table
 from ..jpeg.tables import estimate_quality, standard_tables, typical_step
 
 _SAMPLINGS = ((2, 2), (1, 2), (1, 1), (2, 1), (1, 4))  # commonest first
-_TRIAL_SIDE, _MOSTLY_CLIPPED = 384, 0.4
+_TRIAL_SIDE = 384
+_MOSTLY_CLIPPED, _CLIPPING_ERROR = 0.4, 0.5
 _ROUNDING_ERROR = 0.4  # a model that errs no more than this explains the pixels
 
 
@@ -70,12 +71,14 @@ def _errors(
                 yield ChromaModel(factors, first, smooth and 2 in factors, steps), errors
 
 
-def _best(trials: list[tuple[ChromaModel, np.ndarray]]) -> tuple[ChromaModel, float]:
+def _best(
+    trials: list[tuple[ChromaModel, np.ndarray]], doubt: float = 0
+) -> tuple[ChromaModel, float]:
     """The commonest sampling that is nearly as good as any, judged on the same pixels."""
     errors = np.array([errors for _, errors in trials])
     shared = ~np.isnan(errors).any(axis=0)
     means = errors[:, shared].mean(axis=1) if shared.any() else np.nanmean(errors, axis=(1, 2))
-    good = np.flatnonzero(means <= 1.03 * means.min() + 0.005)
+    good = np.flatnonzero(means <= 1.03 * means.min() + 0.005 + doubt)
     chosen = min(good, key=lambda k: (_SAMPLINGS.index(trials[k][0].factors), means[k]))
     return trials[chosen][0], float(means[chosen])
 
@@ -88,10 +91,8 @@ def find_chroma(
     given = planes[1:, *centre], clipped[centre], corner
     quality, is_standard = estimate_quality(luma_table)
     trials = list(_errors(*given, standard_tables(chroma=True)[quality - 1]))
-    if not is_standard or _best(trials)[1] > _ROUNDING_ERROR:
+    # Clipping spoils the comparison, in favour of the model with the most freedom.
+    doubt = _CLIPPING_ERROR if clipped[centre].mean() > _MOSTLY_CLIPPED else 0
+    if not is_standard or _best(trials)[1] > _ROUNDING_ERROR + 2 * doubt:
         trials += _errors(*given, luma_table) if is_standard else _errors(*given, None)
-    model, error = _best(trials)
-    if error > _ROUNDING_ERROR and clipped[centre].mean() > _MOSTLY_CLIPPED:
-        # Clipping has spoiled the comparison, and it favours the model with the most freedom.
-        return _best([one for one in trials if one[0].factors == _SAMPLINGS[0]] or trials)[0]
-    return model
+    return _best(trials, doubt)[0]

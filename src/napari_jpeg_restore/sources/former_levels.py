@@ -7,12 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..compute.blocks import average, block_dct, repeat
+from ..compute.tiling import Window, split
 from ..jpeg.bins import bins_of, mcu_shape, whole_window
-from ..jpeg.image import JpegImage, trimmed
+from ..jpeg.image import JpegImage, blocks_under, trimmed
 from .former_chroma import undo_enlarging
 
-_ROUNDS, _PATIENCE = 24, 3
+_TILE, _ROUNDS, _PATIENCE = 128, 24, 3
 _SLACK, _MEMORY = 0.5, 0.9  # a decoder's rounding; and a leak, for pixels that no levels explain
+_EXPLAINED = 0.02  # squared grey levels a pixel
 
 
 def _with_levels(jpeg: JpegImage, levels: list[np.ndarray]) -> JpegImage:
@@ -39,10 +41,11 @@ def _unclip(jpeg: JpegImage, pixels: np.ndarray, smooth: bool) -> list[np.ndarra
     high = np.where(pixels >= 255, np.inf, pixels + _SLACK)
     state, best, stalled = pixels.copy(), _quantized(jpeg, pixels, smooth), 0
     least = np.full((len(pixels) // mcu[0], pixels.shape[1] // mcu[1]), np.inf, np.float32)
+    clipped = average(np.isinf(high - low).any(axis=2).astype(np.float32), *mcu) > 0
     for _ in range(_ROUNDS):
         allowed = np.clip(state, low, high)
         levels = _quantized(jpeg, 2 * allowed - state, smooth)
-        planes = bins_of(_with_levels(jpeg, levels)).decode(smooth)
+        planes = bins_of(_with_levels(jpeg, levels), Window(0, 0, *pixels.shape[:2])).decode(smooth)
         decoded = np.tensordot(planes, matrix, (0, 1)) + offset
         misfit = average(np.square(decoded - np.clip(decoded, low, high)).sum(axis=2), *mcu)
         better = misfit < 0.9 * least - 1e-3
@@ -50,8 +53,8 @@ def _unclip(jpeg: JpegImage, pixels: np.ndarray, smooth: bool) -> list[np.ndarra
         for kept, new in zip(best, levels, strict=True):
             blocks = repeat(better, len(new) // len(better), new.shape[1] // better.shape[1])
             kept[blocks] = new[blocks]
-        stalled = 0 if better.mean() > 1e-3 else stalled + 1
-        if stalled == _PATIENCE:
+        stalled = 0 if better[clipped].any() else stalled + 1
+        if stalled == _PATIENCE or least[clipped].max() < _EXPLAINED:
             break
         state = decoded + _MEMORY * (state - allowed)
     return best
@@ -66,6 +69,13 @@ def fit_levels(jpeg: JpegImage, pixels: np.ndarray, smooth: bool) -> JpegImage:
         (visible.left, padded.right - visible.right),
     ]
     pixels = np.pad(pixels.reshape(*visible.shape, -1), [*padding, (0, 0)], mode="edge")
-    fit = _unclip if pixels.min() <= 0 or pixels.max() >= 255 else _quantized
-    whole = trimmed(_with_levels(jpeg, fit(jpeg, pixels, smooth)), visible.bottom, visible.right)
+    levels, mcu = _quantized(jpeg, pixels, smooth), mcu_shape(jpeg)
+    for tile in split(padded, mcu, _TILE):
+        if pixels[tile.slices].min() > 0 and pixels[tile.slices].max() < 255:
+            continue
+        around = tile.grown(1).aligned(mcu).clipped(padded)
+        for channel, found in enumerate(_unclip(jpeg, pixels[around.slices], smooth)):
+            own = found[blocks_under(jpeg, tile.within(around), channel).slices]
+            levels[channel][blocks_under(jpeg, tile, channel).slices] = own
+    whole = trimmed(_with_levels(jpeg, levels), visible.bottom, visible.right)
     return replace(jpeg, components=whole.components)
