@@ -1,4 +1,4 @@
-"""One pass of matching, group shrinkage and aggregation, and BM3D as two such passes."""
+"""One pass of matching, group shrinkage and aggregation, and the filters built from it."""
 
 from __future__ import annotations
 
@@ -8,8 +8,12 @@ from ..compute import groups
 from ..compute.dispatch import Array, namespace
 from ..compute.groups import Rule
 from ..compute.progress import Steps, substeps
+from ..jpeg.bins import Bins
 
 _ROWS_AT_ONCE = 24  # bounds the memory, and the wait for a cancel
+# Fitted to the training images. Noise is a share of the uniform variance, and flatter than the
+# table, because coarse frequencies are mostly zero already.
+_LOW_RANK_SHARE, _STEP_POWER, _TABLE_POWER = 0.15, 0.3, 0.25
 
 
 def filter_pass(
@@ -36,6 +40,21 @@ def filter_pass(
             some = corners[first : first + batch]
             groups.filter_groups(plane, stacked[0], some, int(rule), noise, sums, weights)
     return groups.aggregate(sums, weights)
+
+
+def compression_variance(bins: Bins) -> Array:
+    """Of a channel's error, at each frequency of a patch."""
+    return bins.step**2 / 12 * (bins.tables[0] / bins.step) ** (2 * _TABLE_POWER)
+
+
+def low_rank_pass(
+    bins: Bins, guides: list[Array], bin_width: float, smoothing: float = 1, stride: int = 4
+) -> Steps[Array]:
+    """Improve the first guide, an estimate of one channel, from its own similar patches."""
+    noisy = guides[0].copy()  # narrow bins bring back detail, and some of the error
+    bins.project_channel(noisy, 0, bin_width)
+    share = smoothing * _LOW_RANK_SHARE * (80 / bins.step) ** _STEP_POWER
+    return filter_pass(noisy, guides, Rule.LOW_RANK, share * compression_variance(bins), 32, stride)
 
 
 def bm3d(plane: Array, sigma: float, guide: Array | None = None) -> Steps[Array]:

@@ -16,17 +16,14 @@ from ..compute.groups import Rule
 from ..compute.progress import Steps, substeps
 from ..jpeg.bins import Bins
 from ..jpeg.image import JpegImage
-from .collaborative import filter_pass
+from .collaborative import compression_variance, filter_pass, low_rank_pass
 from .declaration import Method, Plan, Solved
 from .options import chosen, option
 from .planewise import solve_planewise
 
 _STEP_BELOW_QUALITY_25 = 31.5
 _DELTA = 0.35  # the paper omits its value
-# Fitted to the training images. Noise is a share of the uniform variance, and flatter than the
-# table, because coarse frequencies are mostly zero already.
-_HARD_SHARE, _LOW_RANK_SHARE, _STEP_POWER, _TABLE_POWER = 5.0, 0.15, 0.3, 0.25
-_INNER_WIDTH, _FINAL_WIDTH = 0.4, 0.75
+_HARD_SHARE, _INNER_WIDTH, _FINAL_WIDTH = 5.0, 0.4, 0.75  # fitted to the training images
 
 
 @dataclass(frozen=True)
@@ -60,18 +57,14 @@ def _paper(options: Options, bins: Bins, guide: Array | None) -> Steps[Array]:
 
 
 def _refined(options: Options, bins: Bins, guide: Array | None) -> Steps[Array]:
-    decoded, step, total = bins.samples(0), bins.step, options.passes + 1
+    decoded, total = bins.samples(0), options.passes + 1
     guides, stride = [] if guide is None else [guide], chosen(options.stride, 4)
-    variance = options.smoothing * step**2 / 12 * (bins.tables[0] / step) ** (2 * _TABLE_POWER)
-    threshold = (_HARD_SHARE * variance) ** 0.5
-    noise = _LOW_RANK_SHARE * (80 / step) ** _STEP_POWER * variance
+    threshold = (options.smoothing * _HARD_SHARE * compression_variance(bins)) ** 0.5
     hard = filter_pass(decoded, [decoded, *guides], Rule.HARD, threshold, 16, stride)
     estimate = yield from substeps(hard, 0, total)
     for done in range(1, total):
         bins.project_channel(estimate, 0)
-        noisy = estimate.copy()  # narrow bins bring back detail, and some of the error
-        bins.project_channel(noisy, 0, _INNER_WIDTH)
-        low_rank = filter_pass(noisy, [estimate, *guides], Rule.LOW_RANK, noise, 32, stride)
+        low_rank = low_rank_pass(bins, [estimate, *guides], _INNER_WIDTH, options.smoothing, stride)
         estimate = yield from substeps(low_rank, done, total)
     bins.project_channel(estimate, 0, _FINAL_WIDTH)
     return estimate

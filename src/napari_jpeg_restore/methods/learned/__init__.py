@@ -19,7 +19,7 @@ class Options:
     effort: str = option(
         "normal",
         "fast: a third of the network. normal: all of it. best: a larger network, averaged over "
-        "eight flipped and transposed runs, for a little more at over ten times the time.",
+        "eight runs and refined from similar patches; a little closer, in over ten times the time.",
         choices=("fast", "normal", "best"),
     )
     strength: float = option(

@@ -10,6 +10,7 @@ import numpy as np
 from ...compute.dispatch import Array
 from ...compute.progress import Steps, substeps
 from ...jpeg.bins import Bins
+from ..collaborative import low_rank_pass
 from ..planewise import enlarge
 from .networks import run_chroma, run_luma
 from .parameters import load_parameters, sha256_of
@@ -20,6 +21,7 @@ class Effort(NamedTuple):
     stages: int
     views: int  # how many flipped and transposed runs to average
     halo: int
+    low_rank: float = 0  # how far to go towards what similar patches suggest
 
 
 class View(NamedTuple):
@@ -31,9 +33,10 @@ class View(NamedTuple):
 EFFORTS = {
     "fast": Effort("luma.npz", stages=1, views=1, halo=16),
     "normal": Effort("luma.npz", stages=3, views=1, halo=32),
-    "best": Effort("luma-best.npz", stages=5, views=8, halo=48),
+    "best": Effort("luma-best.npz", stages=5, views=8, halo=48, low_rank=0.5),
 }
 _VIEWS = list(itertools.starmap(View, itertools.product((False, True), (1, -1), (1, -1))))
+_LOW_RANK_WIDTH = 0.5  # of each bin; fitted to the training images
 _CHROMA = "chroma.npz"
 _CHROMA_CELL = 16  # the chroma network's coarsest scale
 # From the networks' expected absolute error to a deviation whose 90% interval holds, on the
@@ -64,9 +67,14 @@ def _restore_single(bins: Bins, effort: Effort, with_spread: bool) -> Steps[Arra
     """One channel's plane and log spread, at its own resolution."""
     total = bins.xp.zeros((1 + with_spread, *bins.shape[1:]), np.float32)
     for done, view in enumerate(_VIEWS[: effort.views]):
-        yield done / effort.views
+        yield done / (effort.views + 1)
         total += _luma_view(bins, effort, view, with_spread)
-    return total / effort.views
+    total /= effort.views
+    if effort.low_rank:  # the networks see too little of a repeating texture
+        work = low_rank_pass(bins, [total[0]], _LOW_RANK_WIDTH)
+        similar = yield from substeps(work, effort.views, effort.views + 1)
+        total[0] += effort.low_rank * (similar - total[0])
+    return total
 
 
 def _restore_chroma(
