@@ -35,10 +35,12 @@ def can_show_window() -> bool:
 
 def _in_napari() -> None:
     import napari
+    from napari.qt import get_qapp
 
     viewer = napari.Viewer()
-    viewer.open_sample("napari-jpeg-restore", "photograph")
     _, widget = viewer.window.add_plugin_dock_widget("napari-jpeg-restore", "Learned (recommended)")
+    get_qapp().processEvents()  # so that the image is fitted to the room beside the widget
+    viewer.open_sample("napari-jpeg-restore", "photograph")
     widget.run.clicked.emit(False)
     napari.run()
 
