@@ -100,6 +100,7 @@ def _multiscales(look: Presentation, name: str, sizes: list[tuple[int, int]]) ->
 
 def _prepare(job: _Job, identity: str, sizes: list[tuple[int, int]]) -> dict[str, Restored]:
     """Create the arrays, or find what an earlier run of the same export finished."""
+    series, zarr = job.restorer.series, require("zarr", "zarr", "writing Zarr")
     journal = job.folder / "journal"
     lines = journal.read_text().split("\n")[:-1] if journal.exists() else []  # the last may be cut
     if lines[:1] == [identity]:
@@ -112,7 +113,6 @@ def _prepare(job: _Job, identity: str, sizes: list[tuple[int, int]]) -> dict[str
         shutil.rmtree(job.folder)
     job.folder.mkdir()
     journal.touch()
-    series, zarr = job.restorer.series, require("zarr", "zarr", "writing Zarr")
     channels = series.levels[0][0].shape[2:]
     for level, size in enumerate(sizes):
         shape = (*series.leading, *size, *channels)
