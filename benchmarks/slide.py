@@ -38,33 +38,35 @@ def write_slide(path: Path, picture: np.ndarray, side: int) -> int:
 def slides(images: Path) -> None:
     picture = collage(images, 3000, 4000)
     small, large = encode(picture[:1024, :1024], 50), encode(picture, 50)
-    alone = seconds(lambda: jr.restore(small, device="cpu"))
-    rate = 12 / seconds(lambda: jr.restore(large, device="cpu", effort="fast"), 2)
-    print(f"A 1024 x 1024 JPEG takes {alone:.2f} s; fast does {rate:.2f} MP/s on the 12 MP file.\n")
+    jr.restore(small, device="cpu")
+
+    def single_image_times() -> list[float]:
+        return [
+            seconds(lambda: jr.restore(large, device="cpu", effort="fast"), 1) for _ in range(4)
+        ]
 
     def row(side: int) -> list:
+        """A shared machine's speed drifts, so each time is taken next to its reference."""
         with tempfile.TemporaryDirectory() as folder:
             pixels = write_slide(path := Path(folder, "slide.tif"), picture, side)
-            view = seconds(
-                lambda: jr.restore_lazy(path, device="cpu")[0][5000:6024, 5000:6024].compute()
+            runs = (
+                lambda: jr.restore(small, device="cpu"),
+                lambda: jr.restore_lazy(path, device="cpu")[0][5000:6024, 5000:6024].compute(),
             )
+            alone, view = np.median([[seconds(run, 1) for run in runs] for _ in range(7)], axis=0)
+            before = single_image_times()
             time, peak = in_new_process(
                 "", f"jr.export({str(path)!r}, {folder + '/out.zarr'!r}, effort='fast')"
             )
-        return [
-            f"{side**2 / 1e9:.2f} GP",
-            view,
-            view / alone,
-            f"{time:.0f}",
-            pixels / 1e6 / time / rate,
-            peak,
-        ]
+            rate = 12e6 / np.mean(before + single_image_times())
+        size = f"{side**2 / 1e9:.2f} GP"
+        return [size, view, view / alone, f"{time:.0f}", pixels / time / rate, peak]
 
     table(
         [
             "slide",
             "open and view, s",
-            "/ that JPEG",
+            "/ a JPEG of that size",
             "Zarr export, s",
             "pixel rate / single image",
             "peak GB",

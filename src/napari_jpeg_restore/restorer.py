@@ -62,6 +62,8 @@ class Restorer:
     series: Series
     request: Request
     _readings: Cache[Reading] = field(default_factory=lambda: Cache(3))
+    _tiles: Cache[JpegImage] = field(default_factory=lambda: Cache(64))
+    _samples: Cache[list[JpegImage]] = field(default_factory=lambda: Cache(1))
     _plans: Cache[Plan] = field(default_factory=lambda: Cache(16))
     _gpu_failed: bool = False
 
@@ -69,14 +71,14 @@ class Restorer:
         frame = self.series.levels[place.level][place.frame]
         if frame.is_single:  # one stream serves many windows
             return self._readings.get(place[:2], lambda: frame.read(frame.bounds))
-        return frame.read(place.window)
+        return frame.read(place.window, self._tiles)
 
     def _plan(self, place: Place, jpeg: JpegImage, device: Any) -> Work[Plan]:
         # Not locked, as that would have to span yields. Plans are deterministic, so a race is safe.
         _, held = self._plans.slot((*place[:2], coding_of(jpeg), device.name))
         if not held:
             frame = self.series.levels[place.level][place.frame]
-            pilots = [] if frame.is_single else frame.sample()
+            pilots = [] if frame.is_single else self._samples.get(frame, frame.sample)
             pilot = next((p for p in pilots if coding_of(p) == coding_of(jpeg)), jpeg)
             held.append(
                 (yield from make_plan(pilot, self.request.method, self.request.options, device))

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
+from ..compute.cache import Cache
 from ..compute.tiling import Window
 from ..errors import JpegRestoreError
 from ..jpeg.bins import mcu_shape
@@ -16,6 +17,7 @@ from ..jpeg.reading import decode_stream
 from .store import Store, naming
 
 _SAMPLE_AREA = 768 * 768
+_CACHED_AREA = 512 * 512  # larger tiles are not worth their memory
 
 
 @dataclass
@@ -45,8 +47,13 @@ class Mosaic:
     def is_single(self) -> bool:
         return self.ranges.shape[:2] == (1, 1)
 
-    def read(self, window: Window) -> Reading:
-        """Decode the streams that touch a window, joined into one image if they are alike."""
+    def read(self, window: Window, tiles: Cache[JpegImage] | None = None) -> Reading:
+        """Decode the streams that touch a window, joined into one image if they are alike.
+
+        Neighbouring windows touch the same tiles, and can share them through a cache.
+        """
+        if tiles is None or self.tile[0] * self.tile[1] > _CACHED_AREA:
+            tiles = Cache(0)
         cover = window.clipped(self.bounds).aligned(self.tile)
         check_pixels(*cover.shape)
         tall, wide = self.tile
@@ -61,7 +68,7 @@ class Mosaic:
                         fragments.append(file.read(max(min(length, self.store.size - offset), 0)))
                     place = "" if self.is_single else f"tile at row {row}, column {column}"
                     cell = Window(top, left, top + tall, left + wide)
-                    self._add(reading, b"".join(fragments), cell, place)
+                    self._add(reading, b"".join(fragments), cell, place, tiles)
         if len(reading.parts) > 1 and self._can_join(reading.parts):
             reading.parts = [self._joined(reading.parts)]
         return reading
@@ -97,14 +104,17 @@ class Mosaic:
         lengths = self.ranges[..., 1].sum(axis=2)
         return float(8 * lengths.sum() / (self.bounds.area * np.mean(lengths > 0)))
 
-    def _add(self, reading: Reading, data: bytes, cell: Window, place: str) -> None:
+    def _add(
+        self, reading: Reading, data: bytes, cell: Window, place: str, tiles: Cache[JpegImage]
+    ) -> None:
         where = "".join(f"{text}: " for text in (self.label, place) if text)
         stored = self.ranges[cell.top // self.tile[0], cell.left // self.tile[1], :, 1].any()
         if not stored and not self.is_single:  # sparse slides leave empty glass out
             reading.blanks.append(cell)
             return
         try:
-            jpeg = decode_stream(data, Origin(self.store.name), self.tables, self.space)
+            decode = partial(decode_stream, data, Origin(self.store.name), self.tables, self.space)
+            jpeg = tiles.get((self, cell), decode)
             needed = cell.clipped(self.bounds).shape
             if jpeg.shape[2:] != self.shape[2:] or np.any(np.less(jpeg.shape[:2], needed)):
                 raise JpegRestoreError(f"it holds {jpeg.shape} pixels, where {needed} belong.")

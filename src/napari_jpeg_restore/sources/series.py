@@ -35,7 +35,7 @@ class Held:
     def bounds(self) -> Window:
         return Window(0, 0, *self.shape[:2])
 
-    def read(self, window: Window) -> Reading:
+    def read(self, window: Window, tiles: object = None) -> Reading:
         return Reading([(self.jpeg, self.bounds)], [], list(self.jpeg.origin.warnings))
 
     def sample(self) -> list[JpegImage]:
