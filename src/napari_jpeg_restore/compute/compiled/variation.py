@@ -7,44 +7,39 @@ import numpy as np
 from ..dispatch import Array
 from .blocks import pull_strips
 from .jit import bare, helper
-from .lanes import aligned, filled, greater, load, root, shuffle, store, unary
+from .lanes import aligned
 
 HALF_ROOT = np.float32(0.5**0.5)
-_ahead = unary(lambda builder, lanes: shuffle(builder, [*range(1, 8), 7], lanes))
 
 
 @helper
 def _limit_row(field: Array, y: int, radius: float, scale: Array) -> None:
     terms, channels, _, width = field.shape
-    for x in range(0, width, 8):
-        squares = filled(0, 8)
-        for term in range(terms):
-            for channel in range(channels):
-                value = load(field, (term, channel, y, x), 8)
-                squares += value * value
-        store(scale, (x,), radius / root(greater(squares, radius * radius)))
+    scale[:width] = 0
     for term in range(terms):
         for channel in range(channels):
-            for x in range(0, width, 8):
-                at = (term, channel, y, x)
-                store(field, at, load(field, at, 8) * load(scale, (x,), 8))
+            line = field[term, channel, y]
+            for x in range(width):
+                scale[x] += line[x] * line[x]
+    for x in range(width):
+        scale[x] = radius / np.sqrt(max(scale[x], radius * radius))
+    for term in range(terms):
+        for channel in range(channels):
+            line = field[term, channel, y]
+            for x in range(width):
+                line[x] *= scale[x]
 
 
 @helper
 def _ascend_row(leading: Array, dual: Array, y: int, sigma: float) -> None:
     channels, height, width = leading.shape
     for channel in range(channels):
-        below = min(y + 1, height - 1)
-        for x in range(0, width, 8):
-            here, down, across = (
-                load(leading, (channel, y, x), 8),
-                (0, channel, y, x),
-                (1, channel, y, x),
-            )
-            right = load(leading, (channel, y, x + 1), 8) if x + 8 < width else _ahead(here)
-            rise = load(leading, (channel, below, x), 8) - here
-            store(dual, down, load(dual, down, 8) + sigma * rise)
-            store(dual, across, load(dual, across, 8) + sigma * (right - here))
+        here, below = leading[channel, y], leading[channel, min(y + 1, height - 1)]
+        down, across = dual[0, channel, y], dual[1, channel, y]
+        for x in range(width):
+            down[x] += sigma * (below[x] - here[x])
+        for x in range(width - 1):
+            across[x] += sigma * (here[x + 1] - here[x])
 
 
 @helper
@@ -53,22 +48,24 @@ def _descend_strip(state: tuple, strip: int, strip_height: int, tau: float, bins
     (channels, height, width), top = image.shape, strip * strip_height
     for channel in range(channels):
         for y in range(top, top + strip_height):
-            # Past the top and the left, these read a last row or column, which is zero.
-            above = y - 1 if y else height - 1
-            for x in range(0, width, 8):
-                flow = load(dual, (0, channel, y, x), 8) - load(dual, (0, channel, above, x), 8)
-                flow += load(dual, (1, channel, y, x), 8) - load(dual, (1, channel, y, x - 1), 8)
-                store(leading, (channel, y, x), load(image, (channel, y, x), 8) + tau * flow)
+            old, new = image[channel, y], leading[channel, y]
+            down, across = dual[0, channel, y], dual[1, channel, y]
+            above = dual[0, channel, y - 1]  # wraps at the top to the last row, which is zero
+            new[0] = old[0] + tau * (down[0] - above[0] + across[0])
+            for x in range(width - 1):
+                flow = down[x + 1] - above[x + 1] + across[x + 1] - across[x]
+                new[x + 1] = old[x + 1] + tau * flow
         rows = len(levels[channel]) * strip_height // height
         moved = leading[channel][top : top + strip_height]
         strip_levels = levels[channel][strip * rows : (strip + 1) * rows]
         cells = scratch[: 64 * strip_levels.shape[1]].reshape(8, 8 * strip_levels.shape[1])
         pull_strips(moved, strip_levels, tables[channel], reaches[channel], whole, cells)
         for y in range(top, top + strip_height):
-            for x in range(0, width, 8):
-                new, old = load(leading, (channel, y, x), 8), load(image, (channel, y, x), 8)
-                store(leading, (channel, y, x), new + new - old)
-                store(image, (channel, y, x), new)
+            old, new = image[channel, y], leading[channel, y]
+            for x in range(width):
+                value = new[x]
+                new[x] = value + value - old[x]
+                old[x] = value
 
 
 @bare
