@@ -2,6 +2,7 @@
 
 import hashlib
 
+import imagecodecs
 import numpy as np
 import pytest
 from helpers import encode, gain, photo
@@ -47,3 +48,12 @@ def test_bad_dictionaries_are_refused(tmp_path):
     for name in ("pickled.npz", "shapes.npz", "missing.npz"):
         with pytest.raises(jr.JpegRestoreError, match=f"{name}: not a usable dictionary"):
             jr.restore(encode(photo(16, 16)), "graph", dictionary=tmp_path / name)
+
+
+@pytest.mark.parametrize("pattern", ["checks", "stripes"])
+def test_low_rank_passes_hold_up_on_stark_images_with_tiny_steps(pattern):
+    """Such groups have nearly singular Gram matrices, with huge entries."""
+    y, x = np.mgrid[:64, :64]
+    original = ((x // 5 + y // 7 * (pattern == "checks")) % 2 * 3800 + 100).astype(np.uint16)
+    data = imagecodecs.jpeg8_encode(original, 100, bitspersample=12)
+    assert np.abs(jr.restore(data, "nonlocal", smoothing=0.05).image - original).max() < 2

@@ -11,6 +11,7 @@ from .dispatch import Array, kernel, namespace
 from .patches import gather, scatter
 
 MAX_RADIUS = 20
+RIDGE = 1e-5  # keeps a Gram matrix with huge entries positive definite in float32
 WINDOW = np.kaiser(8, 2).astype(np.float32)  # tapers each patch as it is put back
 
 
@@ -71,7 +72,8 @@ def _shrink(terms: Array, pilot_terms: Array, rule: int, noise: Array) -> tuple[
     xp, count = namespace(terms), terms.shape[1]
     if rule == Rule.LOW_RANK:  # the first Haar term is the group's mean patch, and is kept
         whitened = pilot_terms[:, 1:] / xp.sqrt(64 * noise)
-        gram = whitened @ whitened.swapaxes(1, 2) + xp.eye(count - 1, dtype=np.float32)
+        gram = whitened @ whitened.swapaxes(1, 2)
+        gram += xp.eye(count - 1, dtype=np.float32) * (1 + RIDGE * gram)
         terms[:, 1:] -= xp.linalg.solve(gram, terms[:, 1:])
         return terms, xp.ones(len(terms), np.float32)
     if rule == Rule.WIENER:

@@ -6,7 +6,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ..dispatch import Array
-from ..groups import WINDOW, Rule
+from ..groups import RIDGE, WINDOW, Rule
 from .block_lanes import dct, idct, load_block, store_block
 from .jit import compiled, helper, inlined
 from .lanes import (
@@ -164,10 +164,10 @@ def _shrink_to_low_rank(terms: Array, pilot_terms: Array, noise: Array, gram: Ar
         weighted = load(pilot_terms, (i, 0), 64) * whitening
         for j in range(i, count):
             gram[i, j] = gram[j, i] = total(weighted * load(pilot_terms, (j, 0), 64))
-        gram[i, i] += 1
+        gram[i, i] += 1 + RIDGE * gram[i, i]
         store(pilot_terms, (i, 0), load(terms, (i, 0), 64))
     for i in range(1, count):
-        share = np.float32(1) / max(gram[i, i], np.float32(1))  # only rounding takes it below 1
+        share = np.float32(1) / gram[i, i]
         row, right = load(gram, (i, 0), 32) * share, load(pilot_terms, (i, 0), 64) * share
         for j in range(1, count):
             factor = gram[j, i]
