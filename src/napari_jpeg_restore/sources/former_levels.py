@@ -14,7 +14,7 @@ from .former_chroma import undo_enlarging
 
 _TILE, _ROUNDS, _PATIENCE = 128, 24, 3
 _SLACK, _MEMORY = 0.5, 0.9  # a decoder's rounding; and a leak, for pixels that no levels explain
-_EXPLAINED = 0.02  # squared grey levels a pixel
+_EXPLAINED = 0.002  # squared grey levels a pixel
 
 
 def _with_levels(jpeg: JpegImage, levels: list[np.ndarray]) -> JpegImage:
