@@ -3,6 +3,7 @@ from html.parser import HTMLParser
 
 import numpy as np
 import pytest
+from containers import spoil_tile, write_slide
 from helpers import encode, photo, pillow, psnr
 from PIL import Image, PngImagePlugin
 from skimage import data as examples
@@ -165,6 +166,12 @@ def test_recover_sees_through_a_second_save(tmp_path, shift):
 def test_recover_declines_with_a_reason(pixels):
     with pytest.raises(jr.JpegRestoreError, match=r"no trace|too small|8-bit"):
         jr.recover(pixels)
+
+
+def test_compare_needs_only_its_region_to_be_readable(tmp_path):
+    spoil_tile(slide := write_slide(tmp_path / "slide.ome.tif", photo(256, 256), 1, (128, 128)), 0)
+    decoded, tv = jr.compare(slide, ["tv"], region=(192, 192, 256, 256), reference=photo(256, 256))
+    assert tv.psnr > decoded.psnr
 
 
 def test_compare():

@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -68,7 +69,8 @@ def _timed(
         return Progress(step.fraction, f"{request.method_name}: {step.message}")
 
     # Compiling, and loading weights, say nothing about speed.
-    yield from part(mapped(restoration(series, request, (0, 0, 8, 8)), named), 0, np.inf)
+    with suppress(JpegRestoreError):  # that corner may be damaged; the real run reports its own
+        yield from part(mapped(restoration(series, request, (0, 0, 8, 8)), named), 0, np.inf)
     started = time.perf_counter()
     result = yield from mapped(restoration(series, request, region), named)
     return result, time.perf_counter() - started
