@@ -34,7 +34,7 @@ def split(folder: Path) -> tuple[list[Path], list[Path]]:
     return [file for file in files if file not in held_out], held_out
 
 
-def _at_scales(files: list[Path], scales: tuple[float, ...]) -> list[np.ndarray]:
+def at_scales(files: list[Path], scales: tuple[float, ...]) -> list[np.ndarray]:
     pictures = [Image.open(file).convert("RGB") for file in files]
     resized = [
         picture.resize((round(picture.width * s), round(picture.height * s)), Image.LANCZOS)
@@ -52,10 +52,10 @@ def load_pools(images: Path, cache_file: Path) -> dict[str, list[np.ndarray]]:
     micro, held_micro = split(images / "micro" / "train")
     screens = [file for file in photos if file.name.startswith("gb82sc_")]
     pools = {
-        "photo": _at_scales([f for f in photos if f not in screens], (1, 1, 0.75, 0.55, 1.25)),
-        "screen": _at_scales(screens, (1,)),
-        "micro": _at_scales(micro, (1, 1, 1, 0.7)),
-        "held_out": _at_scales(held_photos + held_micro, (1,)),
+        "photo": at_scales([f for f in photos if f not in screens], (1, 1, 0.75, 0.55, 1.25)),
+        "screen": at_scales(screens, (1,)),
+        "micro": at_scales(micro, (1, 1, 1, 0.7)),
+        "held_out": at_scales(held_photos + held_micro, (1,)),
     }
     pools |= synthetic.generate(np.random.default_rng(0), pools["photo"])
     cache_file.write_bytes(pickle.dumps(pools))
@@ -68,10 +68,14 @@ def crop(rng: np.random.Generator, image: np.ndarray, side: int) -> np.ndarray:
 
 
 def draw_patch(
-    rng: np.random.Generator, pools: dict[str, list[np.ndarray]], side: int, colour: bool
+    rng: np.random.Generator,
+    pools: dict[str, list[np.ndarray]],
+    side: int,
+    colour: bool,
+    kind: str | None = None,
 ) -> np.ndarray:
     """One augmented RGB patch, in whole grey levels."""
-    kind = rng.choice(list(SHARES), p=list(SHARES.values()))
+    kind = kind or rng.choice(list(SHARES), p=list(SHARES.values()))
     large_enough = [image for image in pools[kind] if min(image.shape[:2]) >= side]
     image = large_enough[rng.integers(len(large_enough))]
     patch = crop(rng, image, side)

@@ -13,13 +13,13 @@ BASIS = torch.tensor(np.kron(_ROWS, _ROWS), dtype=torch.float32).reshape(64, 1, 
 _MATRIX = BASIS.reshape(64, 64, 1, 1)
 
 
-def _to_cells(plane: Tensor, side: int) -> Tensor:
+def to_cells(plane: Tensor, side: int) -> Tensor:
     """Each cell of a one-channel plane as channels."""
     return functional.pixel_unshuffle(plane, side).contiguous(memory_format=torch.channels_last)
 
 
 def block_dct(plane: Tensor) -> Tensor:
-    return functional.conv2d(_to_cells(plane, 8), _MATRIX)
+    return functional.conv2d(to_cells(plane, 8), _MATRIX)
 
 
 def block_idct(coefficients: Tensor) -> Tensor:
@@ -32,7 +32,7 @@ def typical_step(table: Tensor) -> Tensor:
     return low.log().mean(1, keepdim=True).exp()
 
 
-def _zeroed(layer: nn.Conv2d) -> nn.Conv2d:
+def zeroed(layer: nn.Conv2d) -> nn.Conv2d:
     nn.init.zeros_(layer.weight)
     nn.init.zeros_(layer.bias)
     return layer
@@ -67,7 +67,7 @@ class Spread(nn.Module):
     def __init__(self, width: int) -> None:
         super().__init__()
         self.hidden = nn.Conv2d(width, 32, 1)
-        self.out = _zeroed(nn.Conv2d(32, 16, 1))
+        self.out = zeroed(nn.Conv2d(32, 16, 1))
 
     def forward(self, features: Tensor, step: Tensor) -> Tensor:
         relative = functional.pixel_shuffle(self.out(self.hidden(features.detach()).relu()), 4)
@@ -83,9 +83,9 @@ class Stage(nn.Module):
         self.read_signed = nn.Conv2d(64, width, 1)
         self.read_size = nn.Conv2d(64, width, 1)
         self.trunk = trunk
-        self.gain = _zeroed(nn.Conv2d(width, 64, 1))
+        self.gain = zeroed(nn.Conv2d(width, 64, 1))
         self.own_gain = nn.Parameter(torch.zeros(1, 64, 1, 1))
-        self.offset = _zeroed(nn.Conv2d(width, 64, 1))
+        self.offset = zeroed(nn.Conv2d(width, 64, 1))
         window = torch.sin(torch.pi * (torch.arange(8) + 0.5) / 8)
         # 8x8 filters at stride 4 run fastest as 2x2 filters on 4x4 cells.
         synthesis = functional.pixel_unshuffle(BASIS * window[:, None] * window * 0.6, 4)
@@ -97,7 +97,7 @@ class Stage(nn.Module):
         before, after = self.shift, 4 - self.shift
         plane = plane.detach()  # as good as training through the transform, and faster
         padded = functional.pad(plane, (before, after, before, after), mode="replicate")
-        terms = functional.conv2d(_to_cells(padded, 4), self.analysis)
+        terms = functional.conv2d(to_cells(padded, 4), self.analysis)
         size = (terms.abs() + 1).log() * 0.5
         signed = terms * (-size).exp() * self.is_ac
         features = features + self.read_signed(signed) + self.read_size(size)
@@ -145,7 +145,7 @@ class LumaNetwork(nn.Module):
         moved, push, outputs = 0, 0, []
         for index, stage in enumerate(self.stages):
             if index:
-                features = features + self.read_shift[index - 1](_to_cells(moved, 4))
+                features = features + self.read_shift[index - 1](to_cells(moved, 4))
             change, features = stage(decoded + moved, features)
             push = push + change
             half_bin = table / (2 * unit)
@@ -167,8 +167,8 @@ class ChromaNetwork(nn.Module):
         coarsest = Coarse(48, nn.Sequential(Residual(64), Residual(64)), 64)
         coarse = Coarse(width, nn.Sequential(Residual(48), coarsest, Residual(48)), 48)
         self.trunk = nn.Sequential(Residual(width, 1), coarse, Residual(width, 1))
-        self.offset = _zeroed(nn.Conv2d(width, 32, 1))
-        self.slopes = _zeroed(nn.Conv2d(width, 6, 1))
+        self.offset = zeroed(nn.Conv2d(width, 32, 1))
+        self.slopes = zeroed(nn.Conv2d(width, 6, 1))
         self.spread = Spread(width)
 
     def forward(
@@ -177,7 +177,7 @@ class ChromaNetwork(nn.Module):
         """``edges`` is 1 on the first row and column of each chroma block; ``sampling`` is log2."""
         step = typical_step(table)
         unit = step.sqrt() * 0.4
-        pixels = [_to_cells(plane, 4) for plane in (luma, chroma[:, :1], chroma[:, 1:])]
+        pixels = [to_cells(plane, 4) for plane in (luma, chroma[:, :1], chroma[:, 1:])]
         cells = [cell.mean(1, keepdim=True) for cell in pixels]
         luma_detail, *details = (
             cell - functional.avg_pool2d(functional.pad(mean, (1,) * 4, mode="replicate"), 3, 1)
@@ -191,7 +191,7 @@ class ChromaNetwork(nn.Module):
             + self.read_luma(luma_terms / (luma_terms.abs() + 1).sqrt())
             + self.read_level(torch.cat(cells, 1) / 32)
             + self.read_setting(setting)
-            + self.read_position(_to_cells(edges, 4))
+            + self.read_position(to_cells(edges, 4))
         )
         slopes = self.slopes(features).split(1, 1)
         local_model = [

@@ -91,9 +91,11 @@ def noise(rng: np.random.Generator, photos: list[np.ndarray]) -> np.ndarray:
     return np.broadcast_to(values, (SIDE, SIDE, 3))
 
 
-def generate(rng: np.random.Generator, photos: list[np.ndarray]) -> dict[str, list[np.ndarray]]:
+def generate(
+    rng: np.random.Generator, photos: list[np.ndarray], leaves: int = 400
+) -> dict[str, list[np.ndarray]]:
     """Pools of 8-bit RGB images, by kind."""
-    counts = {dead_leaves: 400, spots: 120, text: 40, noise: 100}
+    counts = {dead_leaves: leaves, spots: 120, text: 40, noise: 100}
     return {
         make.__name__: [
             np.clip(np.rint(make(rng, photos)), 0, 255).astype(np.uint8) for _ in range(count)

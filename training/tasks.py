@@ -22,7 +22,7 @@ class Errors:
     spread_loss: Tensor
 
 
-def _draw_encoders(rng: np.random.Generator, count: int) -> tuple[Tensor, Tensor]:
+def draw_encoders(rng: np.random.Generator, count: int) -> tuple[Tensor, Tensor]:
     tables, leans = zip(*(draw_encoder(rng) for _ in range(count)), strict=True)
     return (
         torch.tensor(np.stack(tables)).reshape(count, 2, 64, 1, 1),
@@ -30,37 +30,37 @@ def _draw_encoders(rng: np.random.Generator, count: int) -> tuple[Tensor, Tensor
     )
 
 
-def _quantise(plane: Tensor, table: Tensor, lean: Tensor) -> Tensor:
+def quantise(plane: Tensor, table: Tensor, lean: Tensor) -> Tensor:
     ratio = block_dct(plane) / table
     levels = ratio.sign() * (ratio.abs() + 0.5 - lean).floor()
     levels[:, 0] = ratio[:, 0].round()
     return levels
 
 
-def _clipped(planes: Tensor) -> Tensor:
+def clipped(planes: Tensor) -> Tensor:
     """Clips as the product does, but lets a little gradient through."""
     return torch.lerp(planes.clamp(-128, 127), planes, 0.1)
 
 
-def _mse(error: Tensor) -> Tensor:
+def mse(error: Tensor) -> Tensor:
     return error.square().mean((1, 2, 3))
 
 
-def _laplace_loss(error: Tensor, log_scale: Tensor) -> Tensor:
+def laplace_loss(error: Tensor, log_scale: Tensor) -> Tensor:
     return ((error.detach().abs() + 0.02) * (-log_scale).exp() + log_scale).mean()
 
 
 def luma_errors(network: LumaNetwork, patches: np.ndarray, rng: np.random.Generator) -> Errors:
     clean = torch.tensor(to_ycc(patches)[:, :1])
-    tables, lean = _draw_encoders(rng, len(clean))
+    tables, lean = draw_encoders(rng, len(clean))
     table = tables[:, 0]
-    levels = _quantise(clean, table, lean)
+    levels = quantise(clean, table, lean)
     outputs = network(levels.contiguous(memory_format=torch.channels_last), table)
-    errors = [_clipped(plane) - clean for plane, _ in outputs]
+    errors = [clipped(plane) - clean for plane, _ in outputs]
     return Errors(
-        _mse(block_idct(levels * table).clamp(-128, 127) - clean),
-        [_mse(error) for error in errors],
-        sum(_laplace_loss(e, spread) for e, (_, spread) in zip(errors, outputs, strict=True)),
+        mse(block_idct(levels * table).clamp(-128, 127) - clean),
+        [mse(error) for error in errors],
+        sum(laplace_loss(e, spread) for e, (_, spread) in zip(errors, outputs, strict=True)),
     )
 
 
@@ -70,10 +70,10 @@ def chroma_errors(
     """``guide`` restores the luma, so that the network sees what it will see in use."""
     clean = torch.tensor(to_ycc(patches))
     count, _, side, _ = clean.shape
-    tables, lean = _draw_encoders(rng, count)
+    tables, lean = draw_encoders(rng, count)
     factors = list(SAMPLINGS)[rng.choice(len(SAMPLINGS), p=list(SAMPLINGS.values()))]
     with torch.no_grad():
-        luma = guide(_quantise(clean[:, :1], tables[:, 0], lean), tables[:, 0])[-1][0]
+        luma = guide(quantise(clean[:, :1], tables[:, 0], lean), tables[:, 0])[-1][0]
     table, lean = tables[:, 1].repeat_interleave(2, 0), lean.repeat_interleave(2, 0)
 
     def reduce(planes: Tensor) -> Tensor:
@@ -87,9 +87,9 @@ def chroma_errors(
             functional.conv2d(torch.cat(planes, 1), _YCC_TO_RGB)
             for planes in ([luma, chroma], [clean])
         )
-        return _clipped(rgb) - true
+        return clipped(rgb) - true
 
-    centres = _quantise(reduce(clean[:, 1:]).round(), table, lean) * table
+    centres = quantise(reduce(clean[:, 1:]).round(), table, lean) * table
     decoded = enlarge(block_idct(centres), "bilinear")
     edges = torch.zeros(count, 1, side, side)
     edges[:, :, :: 8 * factors[0]] = edges[:, :, :, :: 8 * factors[1]] = 1
@@ -99,7 +99,7 @@ def chroma_errors(
     excess = excess - torch.clamp(excess, -table / 2, table / 2)
     chroma = chroma - 0.9 * enlarge(block_idct(excess), "nearest")
     return Errors(
-        _mse(rgb_error(decoded)),
-        [_mse(rgb_error(chroma))],
-        _laplace_loss(chroma - clean[:, 1:], spread),
+        mse(rgb_error(decoded)),
+        [mse(rgb_error(chroma))],
+        laplace_loss(chroma - clean[:, 1:], spread),
     )
