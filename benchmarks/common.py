@@ -14,7 +14,7 @@ import numpy as np
 from PIL import Image
 
 import napari_jpeg_restore as jr
-from napari_jpeg_restore.analysis.measures import psnr
+from napari_jpeg_restore.compute.measures import psnr
 from napari_jpeg_restore.compute.progress import single_threaded, thread_count
 
 PEER = "jpegqs -q 6"

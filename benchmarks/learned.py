@@ -12,8 +12,8 @@ from PIL import Image
 from scipy.stats import spearmanr
 
 import napari_jpeg_restore as jr
-from napari_jpeg_restore.analysis.measures import psnr
 from napari_jpeg_restore.compute.blocks import DCT
+from napari_jpeg_restore.compute.measures import psnr
 
 from .common import decode, each, encode, gains, load, scores, table
 

@@ -10,14 +10,14 @@ from pathlib import Path
 import numpy as np
 
 import napari_jpeg_restore as jr
-from napari_jpeg_restore.analysis.measures import psnr
+from napari_jpeg_restore.compute.measures import psnr
 from napari_jpeg_restore.compute.progress import finish, in_parallel
 from napari_jpeg_restore.compute.tiling import Window, split
 from napari_jpeg_restore.jpeg.bins import bins_of
-from napari_jpeg_restore.methods.collaborative import bm3d
+from napari_jpeg_restore.methods.common.collaborative import bm3d
+from napari_jpeg_restore.methods.common.primal_dual import Solver
 from napari_jpeg_restore.methods.frame.admm import Admm, gaussian_pulls
 from napari_jpeg_restore.methods.frame.dual_tree import DualTree
-from napari_jpeg_restore.methods.primal_dual import Solver
 
 from .common import RUNS, encode, in_new_process, load, restored, seconds, table
 

@@ -11,7 +11,7 @@ from PIL import Image
 
 from napari_jpeg_restore.cli import main
 from napari_jpeg_restore.methods import all_methods
-from napari_jpeg_restore.methods.options import options_of
+from napari_jpeg_restore.methods.common.options import options_of
 
 ROOT = Path(__file__).parents[1]
 PAGES = {

@@ -4,30 +4,38 @@ The names here are the public interface; every submodule is private. Importing t
 none of Qt, napari, Numba or CuPy.
 """
 
-from .comparing import compare, simulate
-from .dictionaries import learn_dictionary
 from .errors import JpegRestoreError, JpegRestoreWarning
-from .evidence import inspect, replay, verify
-from .exporting import export
-from .jpeg.image import JpegImage
-from .lazy import restore_lazy
-from .reporting import report
-from .restoring import restore
-from .result import Result
-from .sources.codecs import Codec
-from .sources.coded import CodedImage
-from .sources.former import recover
-from .sources.opening import read
+from .evidence.inspection import Inspection, inspect
+from .evidence.replay import Replay, replay
+from .evidence.report import report
+from .evidence.verification import Verification, verify
+from .jpeg.image import Component, JpegImage
+from .pipeline.export import export
+from .pipeline.lazy import restore_lazy
+from .pipeline.result import Result
+from .pipeline.whole import restore
+from .readers.codecs import Codec
+from .readers.coded import CodedImage
+from .readers.opening import read
+from .readers.recovery import recover
+from .tools.compare import Comparison, compare
+from .tools.dictionaries import learn_dictionary
+from .tools.simulate import simulate
 from .version import __version__
 from .viewer.running import restore_layer
 
 __all__ = [
     "Codec",
     "CodedImage",
+    "Comparison",
+    "Component",
+    "Inspection",
     "JpegImage",
     "JpegRestoreError",
     "JpegRestoreWarning",
+    "Replay",
     "Result",
+    "Verification",
     "__version__",
     "compare",
     "export",

@@ -9,7 +9,7 @@ from PIL import Image
 
 import napari_jpeg_restore as jr
 from napari_jpeg_restore.cli import main
-from napari_jpeg_restore.saving.loading import load_record
+from napari_jpeg_restore.pipeline.saved import load_record
 
 
 def run(*words):

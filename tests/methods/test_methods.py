@@ -15,8 +15,8 @@ import napari_jpeg_restore as jr
 from napari_jpeg_restore.compute.device import CPU
 from napari_jpeg_restore.compute.progress import finish
 from napari_jpeg_restore.methods import all_methods
-from napari_jpeg_restore.methods.options import options_of
-from napari_jpeg_restore.methods.running import make_plan, run_plan
+from napari_jpeg_restore.methods.common.options import options_of
+from napari_jpeg_restore.methods.common.running import make_plan, run_plan
 
 each_method = pytest.mark.parametrize("method", METHODS)
 

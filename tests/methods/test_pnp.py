@@ -13,7 +13,7 @@ from napari_jpeg_restore.compute import blocks
 from napari_jpeg_restore.compute.linearised import jpeg_inversion
 from napari_jpeg_restore.compute.progress import finish
 from napari_jpeg_restore.jpeg.bins import bins_of
-from napari_jpeg_restore.methods.collaborative import bm3d
+from napari_jpeg_restore.methods.common.collaborative import bm3d
 from napari_jpeg_restore.methods.pnp.admm import deltas
 from napari_jpeg_restore.methods.pnp.any_codec import Linearised
 

@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 import napari_jpeg_restore as jr
 from napari_jpeg_restore.compute.progress import finish
 from napari_jpeg_restore.jpeg.bins import bins_of
-from napari_jpeg_restore.methods.primal_dual import Solver
+from napari_jpeg_restore.methods.common.primal_dual import Solver
 from napari_jpeg_restore.methods.tv import PAPER_STEP, duality_gap
 
 

@@ -10,8 +10,8 @@ from npe2 import PluginManager, PluginManifest
 from PIL import Image
 
 import napari_jpeg_restore as jr
-from napari_jpeg_restore import lazy
-from napari_jpeg_restore.saving.loading import load_image, load_record
+from napari_jpeg_restore.pipeline import lazy
+from napari_jpeg_restore.pipeline.saved import load_image, load_record
 from napari_jpeg_restore.viewer.layers import selected_region
 
 PLUGIN = "napari-jpeg-restore"
@@ -132,9 +132,9 @@ def test_only_the_frame_on_screen_is_restored_at_first(model, tmp_path, monkeypa
     (layer,) = model.open(path, plugin=PLUGIN)
     assert tuple(layer.scale) == (1, 0.5, 0.25) and layer.colormap.name == "gray_r"
     model.dims.set_point(0, 3)
-    original, frames = lazy.restore_place, []
+    original, frames = lazy.restore_window, []
     monkeypatch.setattr(
-        lazy, "restore_place", lambda r, p: frames.append(p.frame) or original(r, p)
+        lazy, "restore_window", lambda r, p: frames.append(p.frame) or original(r, p)
     )
     restored, _ = jr.restore_layer(model, layer, "tv")
     assert frames[0] == 3 and not {1, 2} & set(frames)
@@ -151,9 +151,9 @@ def test_slides_become_lazy_pyramids(model, tmp_path, monkeypatch, reader):
         (layer,) = model.open(path.rename(tmp_path / "a.tif"))
     else:
         (layer,) = model.open(path, plugin=PLUGIN)
-    original, levels = lazy.restore_place, []
+    original, levels = lazy.restore_window, []
     monkeypatch.setattr(
-        lazy, "restore_place", lambda r, p: levels.append(p.level) or original(r, p)
+        lazy, "restore_window", lambda r, p: levels.append(p.level) or original(r, p)
     )
     restored, difference = jr.restore_layer(model, layer, "tv")
     assert restored.multiscale and difference.multiscale and levels == [2]

@@ -6,7 +6,7 @@ from helpers import METHODS, encode, large_photo, photo, pillow
 from PIL import Image
 
 import napari_jpeg_restore as jr
-from napari_jpeg_restore.saving.loading import load_record
+from napari_jpeg_restore.pipeline.saved import load_record
 
 PLUGIN = "napari-jpeg-restore"
 

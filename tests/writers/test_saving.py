@@ -9,8 +9,8 @@ from helpers import encode, large_photo, photo
 from PIL import Image, ImageCms, ImageOps, PngImagePlugin
 
 import napari_jpeg_restore as jr
-from napari_jpeg_restore.saving import images
-from napari_jpeg_restore.saving.loading import load_image, load_record
+from napari_jpeg_restore.pipeline.saved import load_image, load_record
+from napari_jpeg_restore.writers import images
 
 
 @pytest.mark.parametrize(

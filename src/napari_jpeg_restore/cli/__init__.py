@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 
 from ..errors import JpegRestoreError, JpegRestoreWarning
-from . import batch, tools
+from . import batch, commands
 from .output import say
 
 
@@ -17,8 +17,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     with warnings.catch_warnings(action="always", category=JpegRestoreWarning):
         warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
         try:
-            if words and words[0] in tools.COMMANDS:
-                return tools.run(words)
+            if words and words[0] in commands.COMMANDS:
+                return commands.run(words)
             return batch.run(words)
         except JpegRestoreError as error:
             say(f"error: {error}")

@@ -14,23 +14,24 @@ import numpy as np
 
 from ..compute.device import DEVICES, choose_device
 from ..errors import JpegRestoreError, require
-from ..exporting import exportation, is_export_name
+from ..evidence.report import report
 from ..methods import all_methods, find_method
-from ..methods.declaration import Method, Restored
-from ..methods.options import options_of
-from ..record import make_record
-from ..reporting import report
-from ..restorer import Request
-from ..restoring import restoration, warn_of
-from ..saving.atomic import check_target, writing
-from ..saving.images import save_uncertainty, why_not_png
-from ..saving.loading import load_record
-from ..saving.presentation import Encoding, Presentation
-from ..sources.former import recover
-from ..sources.opening import open_source
-from ..sources.series import Series
+from ..methods.common.declaration import Method, WindowResult
+from ..methods.common.options import options_of
+from ..pipeline.export import is_export_name, iter_export
+from ..pipeline.record import make_record
+from ..pipeline.request import Request
+from ..pipeline.saved import load_record
+from ..pipeline.whole import emit_warnings, iter_restore
+from ..readers.opening import open_source
+from ..readers.recovery import recover
+from ..readers.series import Series
 from ..version import __version__
-from .naming import Job, plan_jobs
+from ..writers.atomic import check_target, writing
+from ..writers.encoding import Encoding
+from ..writers.images import save_uncertainty, why_not_png
+from ..writers.metadata import OutputMetadata
+from .jobs import Job, plan_jobs
 from .output import say, with_bar
 
 FORMATS = ("png", "tif", "ome.tif", "zarr")
@@ -111,12 +112,18 @@ def _parse(words: list[str]) -> tuple[argparse.Namespace, Request]:
 def _format_for(opened: Any, arguments: argparse.Namespace) -> str:
     if arguments.format:
         return arguments.format
-    if isinstance(opened, Series) and not opened.held:
+    if isinstance(opened, Series) and not (opened.origin and opened.origin.estimated):
         pixels = np.prod(opened.leading) * opened.levels[0][0].bounds.area
         if arguments.scheduler or opened.levels[1:] or pixels > _SLIDE_PIXELS:
             return "ome.tif"
-    look = Presentation.of(opened)
-    return "tif" if why_not_png(look, Encoding.of(arguments.depth, look.precision).depth) else "png"
+    output_metadata = OutputMetadata.of(opened)
+    return (
+        "tif"
+        if why_not_png(
+            output_metadata, Encoding.of(arguments.depth, output_metadata.precision).depth
+        )
+        else "png"
+    )
 
 
 def _is_done(target: Path, opened: Any, request: Request, depth: str | None) -> bool:
@@ -127,20 +134,20 @@ def _is_done(target: Path, opened: Any, request: Request, depth: str | None) -> 
         return False
     if not found or found["saved"]["depth"] != Encoding.of(depth, opened.precision).depth:
         return False
-    wanted = make_record(opened, request, Restored(np.empty(0)))
+    wanted = make_record(opened, request, WindowResult(np.empty(0)))
     return all(found[key] == wanted[key] for key in ("source", "method", "options", "region"))
 
 
 def _process(
     job: Job, target: Path | None, request: Request, arguments: argparse.Namespace, label: str
 ) -> str:
-    opened = open_source(recover(job.source) if arguments.recover else job.source, defer=True)
+    opened = open_source(recover(job.source) if arguments.recover else job.source)
     target = target or Path(f"{job.stem}.{_format_for(opened, arguments)}")
     depth, overwrite, quiet = arguments.depth, arguments.overwrite, arguments.quiet
     if not overwrite and _is_done(target, opened, request, depth):
         return "already done"
     other_input = [str(target)] if os.path.realpath(target) in arguments.input_paths else []
-    check_target(target, [*Presentation.of(opened).sources, *other_input], overwrite)
+    check_target(target, [*OutputMetadata.of(opened).sources, *other_input], overwrite)
     if is_export_name(target) and (arguments.report or request.has_uncertainty):
         raise JpegRestoreError(
             f"{job.source.name}: --report and --uncertainty need --format png or tif."
@@ -149,18 +156,18 @@ def _process(
         target.parent.mkdir(parents=True, exist_ok=True)
     started = time.perf_counter()
     if is_export_name(target):
-        record = with_bar(exportation(opened, target, request, depth, overwrite), label, quiet)
+        record = with_bar(iter_export(opened, target, request, depth, overwrite), label, quiet)
     else:
-        result = with_bar(restoration(opened, request), label, quiet)
+        result = with_bar(iter_restore(opened, request), label, quiet)
         # The main output comes last, since it is what marks the file as done.
         if result.uncertainty is not None:
             beside = target.with_suffix(".uncertainty.tif")
-            save_uncertainty(beside, result.uncertainty, Presentation.of(opened), overwrite)
+            save_uncertainty(beside, result.uncertainty, OutputMetadata.of(opened), overwrite)
         if arguments.report:
             report(result, opened, target.with_suffix(".html"), overwrite=overwrite)
         result.save(target, depth=depth, overwrite=overwrite)
         record = result.record
-    warn_of(record)
+    emit_warnings(record)
     if not quiet:
         note = record["consistency"]["note"]
         say(f"{label} -> {target} ({time.perf_counter() - started:.1f} s) {note}".rstrip())

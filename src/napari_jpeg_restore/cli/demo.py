@@ -8,12 +8,12 @@ import subprocess
 import sys
 from pathlib import Path
 
-from ..evidence import verify
-from ..restorer import Request
-from ..restoring import restoration
-from ..samples import sample
-from ..saving.atomic import new_file, writing
-from ..saving.pictures import difference_colours, picture, side_by_side
+from ..evidence.verification import verify
+from ..pipeline.request import Request
+from ..pipeline.whole import iter_restore
+from ..tools.samples import sample
+from ..writers.atomic import new_file, writing
+from ..writers.pictures import difference_colours, picture, side_by_side
 from .output import with_bar
 
 _PROBE = """
@@ -46,17 +46,17 @@ def _in_napari() -> None:
 
 
 def _to_folder(folder: Path) -> None:
-    store = sample("photograph")
-    result = with_bar(restoration(store, Request.of("auto", "auto", {})), store.name)
+    source_file = sample("photograph")
+    result = with_bar(iter_restore(source_file, Request.of("auto", "auto", {})), source_file.name)
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
-    with new_file(folder / store.name, (), False) as file:
-        file.write(store.read())
+    with new_file(folder / source_file.name, (), False) as file:
+        file.write(source_file.read())
     result.save(folder / "photograph.restored.png")
     panels = [result.decoded, result.image, difference_colours(result.difference)[0]]
     with new_file(folder / "before-after.png", (), False) as file:
         side_by_side([picture(panel, 255) for panel in panels]).save(file, "PNG")
-    print(verify(result, store))
+    print(verify(result, source_file))
     print(f"Wrote the sample, its restoration and before-after.png to {folder.absolute()}")
 
 

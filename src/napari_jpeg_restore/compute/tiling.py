@@ -61,3 +61,13 @@ def split(window: Window, cell: tuple[int, int], side: int) -> list[Window]:
         for top, bottom in pairwise(edges[0])
         for left, right in pairwise(edges[1])
     ]
+
+
+def grid(size: tuple[int, int], cell: tuple[int, int]) -> list[Window]:
+    """Cells in row order, cut off at the edge."""
+    bounds = Window(0, 0, *size)
+    return [
+        Window(top, left, top + cell[0], left + cell[1]).clipped(bounds)
+        for top in range(0, size[0], cell[0])
+        for left in range(0, size[1], cell[1])
+    ]

@@ -55,34 +55,34 @@ def coupled_norm(field: Array) -> Array:
     return namespace(field).sqrt((field * field).sum(axis=(0, 1)))
 
 
-def _limit(field: Array, radius: float) -> None:
+def _clip_to_range(field: Array, radius: float) -> None:
     field /= namespace(field).maximum(coupled_norm(field) / radius, 1)
 
 
-def _descend(image: Array, leading: Array, dual: Array, tau: float, bins: tuple) -> None:
+def _descend(image: Array, extrapolated: Array, dual: Array, tau: float, bins: tuple) -> None:
     levels, tables, reaches = bins
     moved = image + tau * divergence(dual)
     for channel, plane in enumerate(moved):
         whole = namespace(image).ones_like(tables[channel])
         pull_to_bins(plane, levels[channel], tables[channel], reaches[channel], whole)
-    leading[...] = 2 * moved - image
+    extrapolated[...] = 2 * moved - image
     image[...] = moved
 
 
 @kernel
 def tv_step(
-    image: Array, leading: Array, dual: Array, sigma: float, tau: float, bins: tuple
+    image: Array, extrapolated: Array, dual: Array, sigma: float, tau: float, bins: tuple
 ) -> None:
     """Lines 7 to 13 of Bredies and Holler's Algorithm 2. ``bins`` is (levels, tables, reaches)."""
-    dual += sigma * gradient(leading)
-    _limit(dual, 1)
-    _descend(image, leading, dual, tau, bins)
+    dual += sigma * gradient(extrapolated)
+    _clip_to_range(dual, 1)
+    _descend(image, extrapolated, dual, tau, bins)
 
 
 @kernel
 def tgv_step(
     image: Array,
-    leading: Array,
+    extrapolated: Array,
     dual: Array,
     slopes: tuple[Array, Array, Array],
     ratio: float,
@@ -92,13 +92,13 @@ def tgv_step(
 ) -> None:
     """One step on ``min |grad u - v| + ratio |E v|``. ``slopes`` is v, its lead, and its dual."""
     slope, leading_slope, slope_dual = slopes
-    dual += sigma * (gradient(leading) - leading_slope)
+    dual += sigma * (gradient(extrapolated) - leading_slope)
     dual[0, :, -1] = 0  # no difference is taken across the border
     dual[1, :, :, -1] = 0
-    _limit(dual, 1)
+    _clip_to_range(dual, 1)
     slope_dual += sigma * symmetric_gradient(leading_slope)
-    _limit(slope_dual, ratio)
-    _descend(image, leading, dual, tau, bins)
+    _clip_to_range(slope_dual, ratio)
+    _descend(image, extrapolated, dual, tau, bins)
     change = tau * (dual + symmetric_divergence(slope_dual))
     leading_slope[...] = slope + 2 * change
     slope += change

@@ -50,6 +50,7 @@ class Header:
     height: int = 0
     width: int = 0
     components: list[ComponentHeader] = field(default_factory=list)
+    length: int = 0  # of the whole stream, in bytes
     scans: int = 0
     ended: bool = False
     extras: list[Segment] = field(default_factory=list)  # application and comment segments
@@ -59,6 +60,10 @@ class Header:
     @property
     def mode(self) -> str:
         return MODES[self.marker]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (self.height, self.width, *([len(self.components)] if self.components[1:] else []))
 
     @property
     def max_sampling(self) -> tuple[int, int]:
@@ -181,7 +186,9 @@ def _check_coding_tables(segment: Segment) -> None:
 
 def parse(data: bytes, shared_tables: bytes = b"") -> Header:
     """``shared_tables`` is a tables-only stream, such as TIFF's JPEGTables."""
-    header = Header()
+    if not data.startswith(markers.START):
+        raise JpegRestoreError("the data does not start as a JPEG does.")
+    header = Header(length=len(data))
     for segment in markers.segments(shared_tables):
         header.add(segment)
     header.ended = False

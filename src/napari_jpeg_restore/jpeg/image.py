@@ -24,7 +24,26 @@ _SAMPLING_NAMES = {
 
 @dataclass(frozen=True, eq=False)
 class Component:
-    """Quantized ``coefficients`` (block rows, block columns, 8, 8) and their (8, 8) ``table``."""
+    """One channel of a `JpegImage`, as the file stores it.
+
+    Attributes
+    ----------
+    coefficients : ndarray of int16, (block rows, block columns, 8, 8)
+        Quantized, in natural order.
+    table : ndarray, (8, 8)
+        The quantization steps.
+    sampling : (int, int)
+        The vertical and horizontal sampling factors.
+
+    Examples
+    --------
+    >>> import napari_jpeg_restore as jr
+    >>> from skimage import data
+    >>> jpeg = jr.simulate(data.camera()[100:164, 200:280], quality=30)
+    >>> luma = jpeg.components[0]
+    >>> luma.coefficients.shape, int(luma.table[0, 0])
+    ((8, 10, 8, 8), 27)
+    """
 
     coefficients: np.ndarray = field(repr=False)
     table: np.ndarray = field(repr=False)
@@ -45,7 +64,27 @@ class Origin:
 
 @dataclass(frozen=True, eq=False)
 class JpegImage:
-    """The content of one JPEG: see `read`."""
+    """The content of one JPEG. `read`, `recover` and `simulate` return it.
+
+    Attributes
+    ----------
+    components : tuple of Component
+        In the file's order, such as Y, Cb, Cr.
+    shape : tuple of int
+        Of the decoded image.
+    quality : int
+        The libjpeg quality whose luma table is nearest to this file's.
+    sampling : str
+        ``"4:2:0"`` and the like, or ``"grey"``.
+
+    Examples
+    --------
+    >>> import napari_jpeg_restore as jr
+    >>> from skimage import data
+    >>> jpeg = jr.simulate(data.camera()[100:164, 200:280], quality=30)
+    >>> jpeg.shape, jpeg.quality, len(jpeg.components)
+    ((64, 80), 30, 1)
+    """
 
     components: tuple[Component, ...]
     height: int

@@ -11,7 +11,7 @@ from .colour import Colour
 from .image import JpegImage
 
 
-def settle(
+def clip_within_bins(
     planes: np.ndarray, jpeg: JpegImage, window: Window, zoom: int, in_bins: bool
 ) -> tuple[int, int]:
     """Clip a window's planes in place. Returns (coefficients outside their bins, all of them)."""
@@ -40,7 +40,7 @@ def settle(
     nearest_moves = mixing / np.square(mixing).sum(axis=1, keepdims=True)
     colour = (mixing, clip_moves, nearest_moves, *jpeg.colour.plane_range)
     scratch = (*np.empty((2, len(planes), *mcu), np.float32), np.empty_like(problem[5]))
-    outside = finishing.settle(planes, problem, scratch, visible, colour, in_bins)
+    outside = finishing.clip_within_bins(planes, problem, scratch, visible, colour, in_bins)
     return outside, 64 * int(real_blocks.prod(axis=1).sum())
 
 
@@ -50,7 +50,7 @@ def to_pixel_grid(planes: np.ndarray, jpeg: JpegImage) -> np.ndarray:
     return np.stack([average(plane, *jpeg.oversampling) for plane in planes])
 
 
-def paint(
+def planes_to_pixels(
     planes: np.ndarray, colour: Colour, part: Window, image: np.ndarray, target: Window
 ) -> None:
     """Write a part of the planes into a window of the image, as pixels in the file's range."""
@@ -72,7 +72,7 @@ def decode(jpeg: JpegImage, window: Window | None = None, smooth: bool | None = 
         around = tile.grown(1).aligned(mcu).clipped(whole.aligned(mcu))
         planes = to_pixel_grid(bins_of(jpeg, around).decode(smooth, clip=True), jpeg)
         part = tile.clipped(window)
-        paint(planes, jpeg.colour, part.within(around), pixels, part.within(window))
+        planes_to_pixels(planes, jpeg.colour, part.within(around), pixels, part.within(window))
     add_residual(pixels, jpeg, window)
     return pixels
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import JpegRestoreError
-from . import entropy, markers
+from . import entropy
 from .colour import CHANNELS, Colour
 from .header import Header, parse
 from .image import Component, JpegImage, Origin
@@ -45,9 +45,10 @@ def decode_stream(
     data: bytes, origin: Origin, shared_tables: bytes = b"", space: str | None = None
 ) -> JpegImage:
     """A container passes the colour ``space`` that it declares, which overrides the stream's."""
-    if not data.startswith(markers.START):
-        raise JpegRestoreError("the data does not start as a JPEG does.")
-    header = parse(data, shared_tables)
+    return decode_parsed(parse(data, shared_tables), origin, space)
+
+
+def decode_parsed(header: Header, origin: Origin, space: str | None = None) -> JpegImage:
     if space and CHANNELS[space] != len(header.components):
         raise JpegRestoreError(f"it is declared {space}, but has {len(header.components)} parts.")
     arrays, complaints = entropy.decode(header)
@@ -58,7 +59,7 @@ def decode_stream(
         if not table.all():  # decoders multiply by a zero step, so the term is lost
             array[..., table == 0] = 0
         components.append(Component(array, np.maximum(table, 1), component.sampling))
-    rate = 8 * len(data) / (header.height * header.width)
+    rate = 8 * header.length / (header.height * header.width)
     return JpegImage(
         tuple(components),
         header.height,

@@ -7,7 +7,7 @@ import importlib
 import pkgutil
 
 from ..errors import JpegRestoreError
-from .declaration import Method
+from .common.declaration import Method
 
 RECOMMENDED = "learned"
 

@@ -1,8 +1,11 @@
-"""Nonlocal multi-dimension sparsity (Mu, Xiong, Fan and Gao 2016).
+"""Nonlocal multi-dimension sparsity (Mu, Zhang, Xiong, Ma and Gao 2016).
 
 Groups similar 8x8 patches, shrinks them in a DCT by Haar domain with a threshold for each band
 and level, averages them back, and projects onto the bins. The default thresholds hard instead,
 then alternates low-rank passes with projections onto narrowed bins.
+
+The ``paper`` algorithm departs from the paper in three ways: a 1-D Haar transform along the group
+stands for its 2-D wavelet, patches are averaged under a Kaiser window, and delta is a constant.
 """
 
 from __future__ import annotations
@@ -16,10 +19,10 @@ from ..compute.groups import Rule
 from ..compute.progress import Steps, substeps
 from ..jpeg.bins import Bins
 from ..jpeg.image import JpegImage
-from .collaborative import compression_variance, filter_pass, low_rank_pass
-from .declaration import Method, Plan, Solved
-from .options import chosen, option
-from .planewise import solve_planewise
+from .common.collaborative import compression_variance, filter_pass, low_rank_pass
+from .common.declaration import Method, Plan, TileSolution
+from .common.options import chosen, option
+from .common.planewise import solve_planewise
 
 _STEP_BELOW_QUALITY_25 = 31.5
 _DELTA = 0.35  # the paper omits its value
@@ -30,7 +33,8 @@ _HARD_SHARE, _INNER_WIDTH, _FINAL_WIDTH = 5.0, 0.4, 0.75  # fitted to the traini
 class Options:
     algorithm: str = option(
         "refined",
-        "paper: the published single pass. "
+        "paper: the published single pass, with a 1-D Haar transform for its 2-D wavelet, a Kaiser "
+        "window and a constant delta. "
         "refined: hard thresholds, then low-rank passes in narrower bins.",
         choices=("refined", "paper"),
     )
@@ -74,11 +78,11 @@ def plan(jpeg: JpegImage, options: Options, device: Device) -> Plan:
     is_paper = options.algorithm == "paper"
     stopped = "ran 1 pass" if is_paper else f"ran {options.passes + 1} passes"
 
-    def solve(bins: Bins) -> Steps[Solved]:
+    def solve(bins: Bins) -> Steps[TileSolution]:
         planes = yield from solve_planewise(
             bins, partial(_paper if is_paper else _refined, options)
         )
-        return Solved(bins.project(planes), stopped)
+        return TileSolution(bins.project(planes), stopped)
 
     return Plan(solve, halo=24, tile=448)
 
@@ -86,7 +90,7 @@ def plan(jpeg: JpegImage, options: Options, device: Device) -> Plan:
 METHOD = Method(
     "nonlocal",
     "Nonlocal sparsity",
-    "Filters groups of similar patches together. The best method that uses no training data.",
+    "Filters groups of similar patches together. Uses no training data.",
     Options,
     plan,
 )

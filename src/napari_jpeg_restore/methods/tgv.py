@@ -11,12 +11,12 @@ from dataclasses import dataclass
 from ..compute.device import Device
 from ..jpeg.bins import luma_step
 from ..jpeg.image import JpegImage
-from .declaration import Method, Plan
-from .encoders import caution
-from .options import chosen, option
-from .primal_dual import Solver, bin_width_option, travel, zoom_option
+from .common.declaration import Method, Plan
+from .common.encoders import smoothing_factor
+from .common.options import chosen, option
+from .common.primal_dual import Solver, bin_width_option, total_step_length, zoom_option
 
-_STEPS_PER_TRAVEL = 24  # smaller steps than tv's, since the slopes need time to build up
+_STEPS_PER_LENGTH = 24  # smaller steps than tv's, since the slopes need time to build up
 
 
 @dataclass(frozen=True)
@@ -33,10 +33,10 @@ class Options:
 
 
 def plan(jpeg: JpegImage, options: Options, device: Device) -> Plan:
-    tau, steps = travel(jpeg) / _STEPS_PER_TRAVEL, options.steps * options.zoom
+    tau, steps = total_step_length(jpeg) / _STEPS_PER_LENGTH, options.steps * options.zoom
     # A ramp crosses the whole of each coarse bin, so those must be left wider.
     automatic = min(max(0.45 * (luma_step(jpeg) / 15) ** 0.27, 0.45), 0.75)
-    width = chosen(options.bin_width, automatic * caution(jpeg))
+    width = chosen(options.bin_width, automatic * smoothing_factor(jpeg))
     return Plan(
         lambda bins: Solver(bins, tau, width, options.ratio).run(steps, f"ran {steps} steps"),
         halo=32 if options.steps <= 64 else 64,

@@ -15,10 +15,10 @@ from ..compute.device import Device
 from ..compute.progress import Steps
 from ..jpeg.bins import Bins, luma_step, sample_of
 from ..jpeg.image import JpegImage
-from .declaration import Method, Plan, Solved
-from .encoders import caution
-from .options import chosen, option
-from .primal_dual import Solver, bin_width_option, travel, zoom_option
+from .common.declaration import Method, Plan, TileSolution
+from .common.encoders import smoothing_factor
+from .common.options import chosen, option
+from .common.primal_dual import Solver, bin_width_option, total_step_length, zoom_option
 
 PAPER_STEP = 8**-0.5
 NORMALISED_GAP = 10**-2.5
@@ -81,8 +81,8 @@ def run_to_gap(solver: Solver, target: float, most: int, every: int) -> Steps[in
 def plan(jpeg: JpegImage, options: Options, device: Device) -> Steps[Plan]:
     is_paper = options.stop != "auto"
     few = 6 if luma_step(jpeg) > _COARSE_STEP else 4
-    tau = PAPER_STEP if is_paper else travel(jpeg) / few
-    width = chosen(options.bin_width, 1.0 if is_paper else _BIN_WIDTH * caution(jpeg))
+    tau = PAPER_STEP if is_paper else total_step_length(jpeg) / few
+    width = chosen(options.bin_width, 1.0 if is_paper else _BIN_WIDTH * smoothing_factor(jpeg))
     steps = chosen(options.steps, 20_000 if is_paper else few * options.zoom)
     stopped = f"reached the limit of {steps} steps" if is_paper else f"ran {steps} steps"
     if options.stop == "relative-gap":
@@ -91,13 +91,13 @@ def plan(jpeg: JpegImage, options: Options, device: Device) -> Steps[Plan]:
         if needed := (yield from run_to_gap(pilot, RELATIVE_GAP * duality_gap(pilot), steps, 1)):
             steps, stopped = needed, f"the gap fell to a third after {needed} steps"
 
-    def solve(bins: Bins) -> Steps[Solved]:
+    def solve(bins: Bins) -> Steps[TileSolution]:
         solver = Solver(bins, tau, width)
         if options.stop != "normalised-gap":
             return (yield from solver.run(steps, stopped))
         target = NORMALISED_GAP * bins.shape[1] * bins.shape[2]
         converged = yield from run_to_gap(solver, target, steps, 25)
-        return Solved(
+        return TileSolution(
             solver.image, "the normalised gap fell below 10^-2.5" if converged else stopped
         )
 

@@ -8,27 +8,28 @@ from typing import Any
 import numpy as np
 
 from ..compute.progress import finish
-from ..errors import JpegRestoreError
-from ..lazy import as_dask
-from ..restorer import Place, Request, Restorer
-from ..saving.atomic import check_target
-from ..sources.coded import decode_heic
-from ..sources.opening import open_series
-from ..sources.store import naming, parsing, store_of
-from .running import OUTCOME_KEY, Outcome
+from ..errors import JpegRestoreError, prefix_errors
+from ..pipeline.lazy import as_dask
+from ..pipeline.request import Request
+from ..pipeline.restorer import FrameWindow, Restorer
+from ..readers.coded import decode_heic
+from ..readers.opening import open_series
+from ..readers.source_file import as_source_file, damage_as_error
+from ..writers.atomic import check_target
+from .running import OUTCOME_KEY, LayerResult
 
 LayerData = tuple[Any, dict[str, Any], str]
 
 
 def _read_container(path: str) -> list[LayerData]:
-    series = open_series(path, defer=True)
+    series = open_series(path)
     decoder, dtype = (
         Restorer(series, Request.of("tv", "cpu", {})),
         "u1" if series.precision == 8 else "u2",
     )
 
-    def read(place: Place) -> np.ndarray:
-        return np.rint(decoder.decode(place)).astype(dtype)
+    def read(frame_window: FrameWindow) -> np.ndarray:
+        return np.rint(decoder.decode(frame_window)).astype(dtype)
 
     levels = as_dask(read, series, dtype=dtype)
     settings = {
@@ -43,9 +44,9 @@ def _read_container(path: str) -> list[LayerData]:
 
 
 def _read_heic(path: str) -> list[LayerData]:
-    store = store_of(path)
-    with naming(store.name), parsing("HEIC"):
-        return [(decode_heic(store.read())[0], {}, "image")]
+    source_file = as_source_file(path)
+    with prefix_errors(source_file.name), damage_as_error("HEIC"):
+        return [(decode_heic(source_file.read())[0], {}, "image")]
 
 
 def get_reader(path: str | list[str]) -> Any:
@@ -53,9 +54,9 @@ def get_reader(path: str | list[str]) -> Any:
     if not isinstance(path, str):
         return None
     try:
-        if store_of(path).kind() == "HEIC":
+        if as_source_file(path).kind() == "HEIC":
             return _read_heic
-        open_series(path, defer=True)
+        open_series(path)
     except JpegRestoreError:
         return None
     return _read_container
@@ -63,7 +64,7 @@ def get_reader(path: str | list[str]) -> Any:
 
 def write_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     """napari's dialog has already asked whether to overwrite."""
-    outcome: Outcome | None = attributes.get("metadata", {}).get(OUTCOME_KEY)
+    outcome: LayerResult | None = attributes.get("metadata", {}).get(OUTCOME_KEY)
     # A layer whose pixels were changed must not carry the record of other pixels.
     if outcome and outcome.describes(data):
         finish(outcome.saving(Path(path), None, overwrite=True))

@@ -94,7 +94,7 @@ def bring_forward(viewer: Any, layer: Any) -> None:
 def diverging() -> Any:
     from napari.utils import Colormap
 
-    from ..saving.pictures import DIVERGING
+    from ..writers.pictures import DIVERGING
 
     return Colormap(DIVERGING / 255, name="blue-white-red")
 

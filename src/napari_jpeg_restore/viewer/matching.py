@@ -12,22 +12,22 @@ import numpy as np
 from ..compute.tiling import Window
 from ..errors import JpegRestoreError, printable
 from ..jpeg.pixels import decode
-from ..sources.coded import CodedImage
-from ..sources.mosaic import Mosaic
-from ..sources.series import Series
-from ..sources.stack import is_jpeg_file, natural_order
-from ..sources.store import Store, store_of
+from ..readers.coded import CodedImage
+from ..readers.mosaic import Mosaic
+from ..readers.series import Series
+from ..readers.source_file import SourceFile, as_source_file
+from ..readers.stack import is_jpeg_file, natural_order
 
 _DECODERS_DIFFER = 4  # grey levels
 _CHECKED_WHOLE = 64_000_000  # pixels; of a larger frame or a pyramid, only the centre is compared
 
 
-def pillow_decode(store: Store) -> np.ndarray | None:
+def pillow_decode(source_file: SourceFile) -> np.ndarray | None:
     """What napari's own reader shows."""
     from PIL import JpegImagePlugin
 
     try:
-        with store.open() as file:
+        with source_file.open() as file:
             return np.asarray(JpegImagePlugin.JpegImageFile(file))
     except (OSError, SyntaxError, ValueError):
         return None
@@ -49,9 +49,9 @@ def agrees(opened: Series | CodedImage, number: int, shown: Any) -> bool:
     centre = Window(*(length // 2 for length in frame.shape[:2] * 2)).grown(384)
     window = centre.clipped(frame.bounds) if is_slide else frame.bounds
     pixels = shown(window)
-    if opened.stores and frame.is_single and window == frame.bounds:
-        store = frame.store if isinstance(frame, Mosaic) else opened.stores[0]
-        if np.array_equal(pixels, pillow_decode(store)):  # type: ignore[arg-type]
+    if opened.source_files and frame.is_single and window == frame.bounds:
+        source_file = frame.source_file if isinstance(frame, Mosaic) else opened.source_files[0]
+        if np.array_equal(pixels, pillow_decode(source_file)):  # type: ignore[arg-type]
             return True
     reading = frame.read(window)
     # Other decoders do not smooth chroma across tiles, and fill damage in their own way.
@@ -106,7 +106,7 @@ def files_by_pixels(data: Any, folder: Path, name: str) -> list[Path]:
 
     by_pixels: dict[bytes, list[Path]] = {}
     for path in sorted(filter(is_jpeg_file, folder.iterdir()), key=natural_order):
-        if (pixels := pillow_decode(store_of(path))) is not None:
+        if (pixels := pillow_decode(as_source_file(path))) is not None:
             by_pixels.setdefault(digest(pixels), []).append(path)
     files = []
     for number in range(len(data)):

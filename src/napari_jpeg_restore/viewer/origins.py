@@ -14,16 +14,18 @@ from ..compute.tiling import Window
 from ..errors import JpegRestoreError, printable
 from ..jpeg.image import JpegImage
 from ..jpeg.limits import check_pixels
-from ..sources.coded import CodedImage
-from ..sources.former import recover
-from ..sources.opening import open_source
-from ..sources.pixels import load_pixels
-from ..sources.series import Series
-from ..sources.stack import jpegs_in, open_stack
-from ..sources.store import Store, store_of
+from ..readers.coded import CodedImage
+from ..readers.opening import open_source
+from ..readers.pixels import load_pixels
+from ..readers.recovery import recover
+from ..readers.series import Series
+from ..readers.source_file import SourceFile, as_source_file
+from ..readers.stack import jpegs_in, open_stack
 from .matching import agrees, files_by_pixels, files_from_graph
 
-SOURCE_KEY = "jpeg_restore_source"  # layer metadata: the `Store` behind a layer that has no path
+SOURCE_KEY = (
+    "jpeg_restore_source"  # layer metadata: the `SourceFile` behind a layer that has no path
+)
 RECORD_KEY = "jpeg_restore"
 
 
@@ -32,15 +34,15 @@ class NoJpegError(JpegRestoreError):
 
 
 @dataclass(frozen=True)
-class Snapshot:
+class LayerSnapshot:
     """What a background thread needs of a layer."""
 
     name: str
     data: Any
-    lead: Any  # a path, a `Store`, or None
+    lead: Any  # a path, a `SourceFile`, or None
 
     @classmethod
-    def of(cls, layer: Any) -> Snapshot:
+    def of(cls, layer: Any) -> LayerSnapshot:
         if getattr(layer, "_type_string", None) != "image":
             raise JpegRestoreError("choose an image layer that was opened from a JPEG file.")
         lead, ancestor = None, layer
@@ -53,7 +55,7 @@ class Snapshot:
 @dataclass(eq=False)
 class LayerSource:
     opened: Series | CodedImage
-    snapshot: Snapshot
+    snapshot: LayerSnapshot
     _checked: set[int] = field(default_factory=set)
 
     @property
@@ -105,7 +107,7 @@ class LayerSource:
         self._checked.add(number)
 
 
-def _open_lead(snapshot: Snapshot) -> Series | CodedImage:
+def _open_lead(snapshot: LayerSnapshot) -> Series | CodedImage:
     lead, data = snapshot.lead, snapshot.data
     if lead is None:
         raise NoJpegError(
@@ -113,23 +115,20 @@ def _open_lead(snapshot: Snapshot) -> Series | CodedImage:
             "coefficients to restore from."
         )
     try:
-        if isinstance(lead, Store):
+        if isinstance(lead, SourceFile):
             return open_source(lead)
         is_folder = os.path.isdir(lead)
         is_stack = data.ndim > 3 or (data.ndim == 3 and data.shape[-1] > 4)
-        if is_stack and (is_folder or store_of(lead).kind() == "JPEG"):
+        if is_stack and (is_folder or as_source_file(lead).kind() == "JPEG"):
             folder = Path(os.path.abspath(lead if is_folder else os.path.dirname(lead)))
             files = files_from_graph(data) or files_by_pixels(data, folder, snapshot.name)
             return open_stack(files, folder.name)
-        opened = open_source(jpegs_in(lead)[0] if is_folder else lead)
-        if isinstance(opened, Series) and opened.held:
-            opened = replace(opened, stores=(store_of(opened.paths[0]),))
-        return opened
+        return open_source(jpegs_in(lead)[0] if is_folder else lead)
     except JpegRestoreError as error:
         raise NoJpegError(str(error).split(" If it was once a JPEG")[0]) from None
 
 
-def _recover_layer(snapshot: Snapshot) -> JpegImage:
+def _recover_layer(snapshot: LayerSnapshot) -> JpegImage:
     check_pixels(*snapshot.data.shape[:2])
     pixels, path = np.asarray(snapshot.data), snapshot.lead
     if not (isinstance(path, str) and os.path.isfile(path)):
@@ -142,7 +141,7 @@ def _recover_layer(snapshot: Snapshot) -> JpegImage:
     return replace(jpeg, origin=replace(jpeg.origin, path=os.path.abspath(path)))
 
 
-def find_source(snapshot: Snapshot, estimate: bool = False, frame: int = 0) -> LayerSource:
+def find_source(snapshot: LayerSnapshot, estimate: bool = False, frame: int = 0) -> LayerSource:
     """With ``estimate``, coefficients are recovered from the pixels, and no file is read."""
     if estimate:
         return LayerSource(Series.of(_recover_layer(snapshot)), snapshot, {0})

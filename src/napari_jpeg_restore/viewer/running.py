@@ -10,22 +10,23 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.measures import difference_limit, strongest_channel
 from ..compute.cache import Cache
+from ..compute.measures import difference_limit, strongest_channel
 from ..compute.progress import Progress, Work, call, on_threads
+from ..compute.tiling import grid
 from ..errors import JpegRestoreError
-from ..exporting import exportation, is_export_name
-from ..lazy import Chunks, as_dask, chunk_shape
-from ..methods.declaration import Restored
-from ..record import make_record
-from ..restorer import Place, Request, Restorer
-from ..restoring import restoration, run_for_script, warn_of
-from ..result import Result
-from ..saving.presentation import Presentation
-from ..saving.pyramid import grid
-from ..sources.series import Series
+from ..methods.common.declaration import WindowResult
+from ..pipeline.export import is_export_name, iter_export
+from ..pipeline.lazy import Chunks, as_dask, chunk_shape
+from ..pipeline.record import make_record
+from ..pipeline.request import Request
+from ..pipeline.restorer import FrameWindow, Restorer
+from ..pipeline.result import Result
+from ..pipeline.whole import emit_warnings, iter_restore, run_blocking
+from ..readers.series import Series
+from ..writers.metadata import OutputMetadata
 from .layers import bring_forward, diverging, drop, frame_on_screen, geometry_of, place
-from .origins import RECORD_KEY, LayerSource, Snapshot, find_source
+from .origins import RECORD_KEY, LayerSnapshot, LayerSource, find_source
 
 OUTCOME_KEY = "jpeg_restore_outcome"
 CACHE_BYTES = 512 << 20
@@ -33,7 +34,7 @@ _LAZY_PIXELS, _HASHED_BYTES, _PREFETCHED_CHUNKS = 64_000_000, 256 << 20, 64
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class LayerResult:
     """Layer data, as arrays or lists of levels, and all that saving it later needs."""
 
     source: LayerSource
@@ -43,12 +44,12 @@ class Outcome:
     limit: float
     result: Result | None = None  # none if lazy
 
-    def __deepcopy__(self, memo: Any) -> Outcome:
+    def __deepcopy__(self, memo: Any) -> LayerResult:
         return self  # napari copies metadata along with a layer
 
     @property
     def sources(self) -> tuple[str, ...]:
-        return Presentation.of(self.source.opened).sources
+        return OutputMetadata.of(self.source.opened).sources
 
     def describes(self, data: Any) -> bool:
         """Is this still the restored data?"""
@@ -73,19 +74,21 @@ class Outcome:
         if is_export_name(path):
             if self.record["region"]:
                 raise JpegRestoreError("a region is saved as .png or .tif.")
-            return (yield from exportation(opened, path, self.request, depth, overwrite))
-        result = result or (yield from restoration(opened, self.request))
+            return (yield from iter_export(opened, path, self.request, depth, overwrite))
+        result = result or (yield from iter_restore(opened, self.request))
         return (
             yield from call(partial(result.save, path, depth=depth, overwrite=overwrite), "Saving")
         )
 
 
-def _lazily(source: LayerSource, series: Series, request: Request, frame: int) -> Work[Outcome]:
+def _lazily(source: LayerSource, series: Series, request: Request, frame: int) -> Work[LayerResult]:
     first = series.levels[0][0]
     chunk_bytes = 8 * int(np.prod(chunk_shape(first))) * request.zoom**2 * (*first.shape, 1)[2]
     chunks = Chunks(Restorer(series, request), Cache(max(CACHE_BYTES // chunk_bytes, 4)))
 
-    def checked(read: Callable[[Place], np.ndarray], flatten: bool, place: Place) -> np.ndarray:
+    def checked(
+        read: Callable[[FrameWindow], np.ndarray], flatten: bool, place: FrameWindow
+    ) -> np.ndarray:
         source.check(place.frame)
         pixels = read(place)
         return strongest_channel(pixels) if flatten and pixels.ndim == 3 else pixels
@@ -95,7 +98,7 @@ def _lazily(source: LayerSource, series: Series, request: Request, frame: int) -
     windows = grid(coarsest.bounds.shape, chunk_shape(coarsest))[
         : min(_PREFETCHED_CHUNKS, chunks.cache.size)
     ]
-    wanted = [Place(len(series.levels) - 1, frame, window) for window in windows]
+    wanted = [FrameWindow(len(series.levels) - 1, frame, window) for window in windows]
     jobs = [
         lambda report, at=at: report(0.0) or difference_limit(chunks.difference(at))
         for at in wanted
@@ -109,21 +112,21 @@ def _lazily(source: LayerSource, series: Series, request: Request, frame: int) -
         flatten = role != "restored"
         levels = as_dask(partial(checked, read, flatten), series, request.zoom, flat=flatten)
         data[role] = levels if levels[1:] else levels[0]
-    seen = Restored.combined(np.empty(0), None, [chunks.restored(wanted[0])])
-    hashed = sum(store.size for store in series.stores) <= _HASHED_BYTES
+    seen = WindowResult.combined(np.empty(0), None, [chunks.restored(wanted[0])])
+    hashed = sum(source_file.size for source_file in series.source_files) <= _HASHED_BYTES
     # The share in the bins is known only once everything has been restored.
     record = make_record(series, request, replace(seen, coefficients=0), hashed=hashed)
     record["warnings"] = chunks.problems
-    return Outcome(source, request, record, data, max(limits))
+    return LayerResult(source, request, record, data, max(limits))
 
 
-def layer_restoration(
-    snapshot: Snapshot,
+def iter_restore_layer(
+    snapshot: LayerSnapshot,
     request: Request,
     region: Sequence[int] | None,
     estimate: bool,
     index: tuple[int, ...],
-) -> Work[Outcome]:
+) -> Work[LayerResult]:
     frame = int(np.ravel_multi_index(index, snapshot.data.shape[: len(index)]))
     source = yield from call(partial(find_source, snapshot, estimate, frame), "Reading")
     opened = source.opened
@@ -138,9 +141,9 @@ def layer_restoration(
                 geometry, axes="YX", scale=geometry.scale[-2:], units=geometry.units[-2:]
             )
             opened = replace(opened, levels=((first,),), leading=(), geometry=flat)
-    result = yield from restoration(opened, request, region)
+    result = yield from iter_restore(opened, request, region)
 
-    def collect() -> Outcome:
+    def collect() -> LayerResult:
         data = {"restored": result.image, "difference": result.image - result.decoded}
         if result.uncertainty is not None:
             data["uncertainty"] = result.uncertainty
@@ -151,7 +154,7 @@ def layer_restoration(
                 role: np.broadcast_to(one, (*source.leading, *one.shape))
                 for role, one in data.items()
             }
-        return Outcome(
+        return LayerResult(
             source,
             request,
             result.record,
@@ -163,7 +166,7 @@ def layer_restoration(
     return (yield from call(collect, "Comparing with the ordinary decode"))
 
 
-def show(viewer: Any, layer: Any, outcome: Outcome) -> tuple[Any, Any]:
+def show(viewer: Any, layer: Any, outcome: LayerResult) -> tuple[Any, Any]:
     """Add or update the layers. Returns (restored, difference)."""
     source, record, limit = outcome.source, outcome.record, outcome.limit
     region, method = record["region"], record["method"]
@@ -212,16 +215,48 @@ def restore_layer(
     recover: bool = False,
     **options: Any,
 ) -> tuple[Any, Any]:
-    """Restore a napari layer from its file. Adds, and returns, the restored and difference layers.
+    """Restore a napari layer from its file, and add the result as layers.
 
-    Works on a ``Viewer`` or a bare ``ViewerModel``. Stacks and slides give lazy layers. Running
-    the same method again updates its layers. The record is in ``metadata["jpeg_restore"]``. With
-    ``recover``, the coefficients are estimated from the layer's pixels. The rest is as for
-    `restore`.
+    Stacks and slides give lazy layers. Running the same method again updates its layers.
+
+    Parameters
+    ----------
+    viewer : napari.Viewer or napari.components.ViewerModel
+        A model needs no display.
+    layer : napari.layers.Image
+        Opened from a supported file, by any reader.
+    method, device : str, optional
+        As for `restore`.
+    region : (top, left, bottom, right), optional
+        Restore only these pixels, of the frame on screen.
+    recover : bool, optional
+        Estimate the coefficients from the layer's pixels, as `recover` does.
+    **options
+        The method's own.
+
+    Returns
+    -------
+    restored, difference : napari.layers.Image
+        Each has the record in ``metadata["jpeg_restore"]``.
+
+    Raises
+    ------
+    JpegRestoreError
+        If no file stands behind the layer, or its pixels no longer match the file.
+
+    Examples
+    --------
+    >>> import napari_jpeg_restore as jr
+    >>> from napari.components import ViewerModel
+    >>> viewer = ViewerModel()
+    >>> (layer,) = viewer.open_sample("napari-jpeg-restore", "microscopy")
+    >>> restored, difference = jr.restore_layer(viewer, layer, "tv")
+    >>> restored.data.shape
+    (512, 512, 3)
     """
-    request, snapshot = Request.of(method, device, options), Snapshot.of(layer)
-    work = layer_restoration(snapshot, request, region, recover, frame_on_screen(viewer, layer))
-    outcome = run_for_script(work, None)
+    request, snapshot = Request.of(method, device, options), LayerSnapshot.of(layer)
+    work = iter_restore_layer(snapshot, request, region, recover, frame_on_screen(viewer, layer))
+    outcome = run_blocking(work, None)
     if outcome.result:
-        warn_of(outcome.record)
+        emit_warnings(outcome.record)
     return show(viewer, layer, outcome)

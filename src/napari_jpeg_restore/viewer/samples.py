@@ -4,17 +4,17 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from ..samples import sample
-from ..sources.store import Store
+from ..readers.source_file import SourceFile
+from ..tools.samples import sample
 from .files import LayerData
 from .matching import pillow_decode
 from .origins import SOURCE_KEY
 
 
-def layer_of(store: Store) -> LayerData:
+def layer_of(source_file: SourceFile) -> LayerData:
     """A layer for a JPEG that exists only in memory."""
-    settings = {"name": Path(store.name).stem, "metadata": {SOURCE_KEY: store}}
-    return pillow_decode(store), settings, "image"
+    settings = {"name": Path(source_file.name).stem, "metadata": {SOURCE_KEY: source_file}}
+    return pillow_decode(source_file), settings, "image"
 
 
 def microscopy() -> list[LayerData]:

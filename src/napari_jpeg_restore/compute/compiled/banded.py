@@ -7,7 +7,7 @@ import numpy as np
 from ..banded import Banded
 from ..dispatch import Array
 from .block_lanes import load_block, store_block, transposed
-from .jit import compiled, inlined
+from .jit import compiled, njit_inline
 from .lanes import filled, lesser, load, pairs_swapped, root, store
 
 SIGNS = np.array([-1, 1] * 8, np.float32)
@@ -59,7 +59,7 @@ def filter_and_turn(image: Array, matrix: Banded, out: Array) -> None:
     _filter_and_turn(image, *matrix.packed, out)
 
 
-@inlined
+@njit_inline
 def _complex_pair(terms: Array, dual: Array, channel: int, y: int, x: int) -> tuple:
     upper = load(terms, (channel, y, x), 16) - load(dual, (channel, y, x), 16)
     lower = load(terms, (channel, y + 1, x), 16) - load(dual, (channel, y + 1, x), 16)

@@ -6,11 +6,11 @@ import numpy as np
 
 from ..dispatch import Array
 from .block_lanes import dct, idct, load_block, store_block
-from .jit import bare, helper, inlined
+from .jit import njit_inline, njit_internal, njit_no_alloc
 from .lanes import greater, lesser, load, store
 
 
-@bare
+@njit_no_alloc
 def _transform(plane: Array, coefficients: Array, forward: bool) -> None:
     for row in range(coefficients.shape[0]):
         for column in range(coefficients.shape[1]):
@@ -33,7 +33,7 @@ def block_idct(coefficients: Array) -> Array:
     return plane
 
 
-@bare
+@njit_no_alloc
 def average_into(plane: Array, means: Array) -> None:
     tall, wide = plane.shape[0] // means.shape[0], plane.shape[1] // means.shape[1]
     share = np.float32(1 / (tall * wide))
@@ -56,7 +56,7 @@ def average(plane: Array, tall: int, wide: int) -> Array:
     return means
 
 
-@helper
+@njit_internal
 def subtract_repeated(plane: Array, cells: Array) -> None:
     tall, wide = plane.shape[0] // cells.shape[0], plane.shape[1] // cells.shape[1]
     for y in range(plane.shape[0]):
@@ -71,7 +71,7 @@ def subtract_repeated(plane: Array, cells: Array) -> None:
                     plane[y, wide * column + x] -= line[column]
 
 
-@bare
+@njit_no_alloc
 def _interpolate(plane: Array, tall: int, wide: int, line: Array, enlarged: Array) -> None:
     height, width = plane.shape
     for y in range(height * tall):
@@ -96,7 +96,7 @@ def interpolate(plane: Array, tall: int, wide: int) -> Array:
     return enlarged
 
 
-@inlined
+@njit_inline
 def excess_of(block: Array, centres: Array, reach: Array) -> Array:
     offset = dct(block) - centres
     return offset - lesser(greater(offset, 0 - reach), reach)
@@ -107,7 +107,7 @@ def pull_to_bins(plane: Array, levels: Array, table: Array, reach: Array, pull: 
     pull_strips(plane, levels, table, reach, pull, cells)
 
 
-@bare
+@njit_no_alloc
 def pull_strips(
     plane: Array, levels: Array, table: Array, reach: Array, pull: Array, cells: Array
 ) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from ..dispatch import Array
 from .block_lanes import idct, load_block, store_block
 from .blocks import average_into, excess_of, subtract_repeated
-from .jit import bare, helper, spliced
+from .jit import njit_internal, njit_no_alloc, njit_spliced
 from .lanes import exceeds, filled, greater, largest, lesser, load, magnitude, total
 
 TOLERANCE = 0.01  # float32 noise in a coefficient is about a hundredth of this
@@ -17,8 +17,8 @@ ROUNDS, PATIENCE = 200, 10
 AIM = 0.485  # of a step: aiming a little inside each bin reaches it in finitely many rounds
 
 
-@helper
-def _limit(work: Array, mixing: Array, moves: Array, low: float, high: float) -> float:
+@njit_internal
+def _clip_to_range(work: Array, mixing: Array, moves: Array, low: float, high: float) -> float:
     """Bring each mixed channel into range in turn, along a row of ``moves``. Returns the most."""
     channels, height, width = work.shape
     worst = filled(0, 64)
@@ -36,8 +36,10 @@ def _limit(work: Array, mixing: Array, moves: Array, low: float, high: float) ->
     return largest(worst)
 
 
-@helper
-def _pull(work: Array, problem: tuple, row: int, column: int, aim: float) -> tuple[float, int]:
+@njit_internal
+def _project_mcu(
+    work: Array, problem: tuple, row: int, column: int, aim: float
+) -> tuple[float, int]:
     """Project one MCU to within ``aim`` steps of its bins' centres; a negative aim only measures.
 
     Returns its distance and the count outside, before. Each block's goes to ``distances``.
@@ -74,7 +76,7 @@ def _pull(work: Array, problem: tuple, row: int, column: int, aim: float) -> tup
     return np.sqrt(squares), outside
 
 
-@helper
+@njit_internal
 def _tie_padding(work: Array, factors: Array, height: int, width: int, say: float) -> None:
     """Make the padding repeat the last pixels, as libjpeg's does.
 
@@ -102,7 +104,7 @@ def _tie_padding(work: Array, factors: Array, height: int, width: int, say: floa
                         plane[y, x] = mean / count
 
 
-@helper
+@njit_internal
 def _copy(source: Array, top: int, left: int, work: Array, back: bool) -> None:
     for channel in range(len(work)):
         for y in range(0, work.shape[1], 8):
@@ -114,7 +116,7 @@ def _copy(source: Array, top: int, left: int, work: Array, back: bool) -> None:
                     store_block(work, near, load_block(source, far))
 
 
-@spliced
+@njit_spliced
 def _converge(
     work: Array, last: Array, problem: tuple, place: tuple, colour: tuple, tied: bool
 ) -> tuple[float, int]:
@@ -128,16 +130,16 @@ def _converge(
             change = flat[k] - previous[k] if done else np.float32(0)
             previous[k] = flat[k]
             flat[k] += momentum * change
-        _pull(work, problem, row, column, AIM)
+        _project_mcu(work, problem, row, column, AIM)
         if tied:
             _tie_padding(work, problem[2], height, width, 1.0)
-        _limit(work, mixing, nearest_moves, low, high)
+        _clip_to_range(work, mixing, nearest_moves, low, high)
         if done % 3 == 1:
-            _limit(work, mixing, clip_moves, low, high)
+            _clip_to_range(work, mixing, clip_moves, low, high)
         if tied:  # padded rows mix one row's luma with another's chroma, and need not be in range
             _tie_padding(work, problem[2], height, width, 0.0)
         if done % 3 == 1:
-            distance, outside = _pull(work, problem, row, column, MEASURE)
+            distance, outside = _project_mcu(work, problem, row, column, MEASURE)
             if distance < 0.97 * best:
                 best, best_round = distance, done
             if outside == 0 or done > best_round + PATIENCE:  # momentum makes progress uneven
@@ -145,23 +147,23 @@ def _converge(
     return distance, outside
 
 
-@spliced
-def _retreat(
+@njit_spliced
+def _move_towards_decode(
     work: Array, decoded: Array, allowed: Array, problem: tuple, place: tuple, colour: tuple
 ) -> int:
     """Move towards the ordinary decode until no block is further out than it is."""
     (mixing, clip_moves, _, low, high), (row, column, _, _) = colour, place
     distances, flat, target = problem[5], work.reshape(-1), decoded.reshape(-1)
     target[:] = 0
-    _pull(decoded, problem, row, column, 0.0)
+    _project_mcu(decoded, problem, row, column, 0.0)
     for k in range(len(target)):
         target[k] = min(max(target[k], low), high)
-    _limit(decoded, mixing, clip_moves, low, high)
-    _pull(decoded, problem, row, column, MEASURE)
+    _clip_to_range(decoded, mixing, clip_moves, low, high)
+    _project_mcu(decoded, problem, row, column, MEASURE)
     for k in range(len(allowed)):
         allowed[k] = distances[k]
     for _attempt in range(40):
-        outside, worst = _pull(work, problem, row, column, MEASURE)[1], 0.0
+        outside, worst = _project_mcu(work, problem, row, column, MEASURE)[1], 0.0
         for k in range(len(allowed)):
             worst = max(worst, distances[k] - allowed[k])
         if not worst > SLACK:
@@ -171,8 +173,8 @@ def _retreat(
     return outside
 
 
-@bare
-def settle(
+@njit_no_alloc
+def clip_within_bins(
     planes: Array,
     problem: tuple,
     scratch: tuple,
@@ -194,9 +196,9 @@ def settle(
             height, width = min(visible[0] - top, mcu[0]), min(visible[1] - left, mcu[1])
             place = (row, column, height, width)
             _copy(planes, top, left, work, fetch)
-            if _limit(work, mixing, clip_moves, low, high) > 0:
+            if _clip_to_range(work, mixing, clip_moves, low, high) > 0:
                 _copy(planes, top, left, work, keep)
-            start, outside = _pull(work, problem, row, column, MEASURE)
+            start, outside = _project_mcu(work, problem, row, column, MEASURE)
             for tied in (True, False):
                 needed = height < mcu[0] or width < mcu[1] if tied else outside > 0
                 if not (in_bins and needed):
@@ -208,13 +210,13 @@ def settle(
                     break
                 _copy(planes, top, left, work, fetch)
             if in_bins and start > SLACK:
-                outside = _retreat(work, last, allowed, problem, place, colour)
+                outside = _move_towards_decode(work, last, allowed, problem, place, colour)
                 _copy(planes, top, left, work, keep)
             all_outside += outside
     return all_outside
 
 
-@bare
+@njit_no_alloc
 def mix_into(
     planes: Array, part: tuple, colour: tuple, line: Array, out: Array, corner: tuple[int, int]
 ) -> None:

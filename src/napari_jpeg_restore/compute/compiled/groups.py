@@ -8,7 +8,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from ..dispatch import Array
 from ..groups import RIDGE, WINDOW, Rule
 from .block_lanes import dct, idct, load_block, store_block
-from .jit import compiled, helper, inlined
+from .jit import compiled, njit_inline, njit_internal
 from .lanes import (
     TAG_BITS,
     bits_below,
@@ -100,7 +100,7 @@ def match(guides: Array, rows: Array, columns: Array, radius: int, count: int) -
     return corners
 
 
-@inlined
+@njit_inline
 def _butterflies(terms: Array, stride: int) -> None:
     for k in range(0, len(terms), 2 * stride):
         first, second = load(terms, (k, 0), 64), load(terms, (k + stride, 0), 64)
@@ -108,7 +108,7 @@ def _butterflies(terms: Array, stride: int) -> None:
         store(terms, (k + stride, 0), (first - second) * HALF_ROOT)
 
 
-@helper
+@njit_internal
 def _transform(plane: Array, corners: Array, terms: Array) -> None:
     """In place, so the details of one Haar level lie at the odd multiples of its stride."""
     for k in range(len(terms)):
@@ -119,7 +119,7 @@ def _transform(plane: Array, corners: Array, terms: Array) -> None:
         stride *= 2
 
 
-@helper
+@njit_internal
 def _shrink_by_band(terms: Array, noise: Array) -> float:
     count, stride, squares = len(terms), 1, filled(0, 64)
     while stride <= count:
@@ -139,7 +139,7 @@ def _shrink_by_band(terms: Array, noise: Array) -> float:
     return total(squares) / (64 * count)
 
 
-@helper
+@njit_internal
 def _shrink_by_gain(terms: Array, pilot_terms: Array, rule: int, noise: Array) -> float:
     squares, level = filled(0, 64), load(noise, (0, 0), 64)
     for k in range(len(terms)):
@@ -156,7 +156,7 @@ def _shrink_by_gain(terms: Array, pilot_terms: Array, rule: int, noise: Array) -
     return total(squares)
 
 
-@helper
+@njit_internal
 def _shrink_to_low_rank(terms: Array, pilot_terms: Array, noise: Array, gram: Array) -> None:
     """Gauss-Jordan elimination, with ``pilot_terms`` reused for the right-hand sides."""
     count, whitening = len(terms), 1 / (64 * load(noise, (0, 0), 64))

@@ -8,12 +8,12 @@ from ..dispatch import Array
 from ..guided import LEVEL_UNIT, LUMA_UNIT
 from ..layers import Layer
 from .block_lanes import load_cell, store_cell
-from .jit import bare
+from .jit import njit_no_alloc
 from .lanes import aligned, load, magnitude, root, store
 from .layers import NO_FLOOR, matrix_of, multiply
 
 
-@bare
+@njit_no_alloc
 def _read(inputs: tuple, weight: Array, bias: Array, terms: Array, out: Array) -> None:
     planes, means, edges, unit = inputs
     for row in range(len(out)):
@@ -38,7 +38,7 @@ def read_cells(planes: Array, means: Array, edges: Array, unit: float, layer: La
     return features
 
 
-@bare
+@njit_no_alloc
 def _change(planes: Array, means: Array, heads: Array, unit: float, out: Array) -> None:
     for row in range(heads.shape[0]):
         for column in range(heads.shape[1]):

@@ -16,12 +16,12 @@ compiled = numba.njit(cache=True, **_SETTINGS)
 
 # The rest may allocate no arrays. Without reference counts, they compile and run faster.
 _BARE = {"_nrt": False, **_SETTINGS}
-bare = numba.njit(cache=True, **_BARE)
+njit_no_alloc = numba.njit(cache=True, **_BARE)
 # Python cannot call these three.
-helper = numba.njit(no_cpython_wrapper=True, **_BARE)
-inlined = numba.njit(forceinline=True, no_cpython_wrapper=True, **_BARE)
+njit_internal = numba.njit(no_cpython_wrapper=True, **_BARE)
+njit_inline = numba.njit(forceinline=True, no_cpython_wrapper=True, **_BARE)
 # For a large helper with one caller: on its own, it and all that it calls are compiled twice.
-spliced = numba.njit(inline="always", no_cpython_wrapper=True, **_BARE)
+njit_spliced = numba.njit(inline="always", no_cpython_wrapper=True, **_BARE)
 
 
 class _CompileWatcher(event.Listener):

@@ -13,7 +13,7 @@ from numba.core.registry import cpu_target
 
 from ..dispatch import Array
 from ..layers import CHANNEL_GROUP, Layer
-from .jit import bare, helper, inlined, spliced
+from .jit import njit_inline, njit_internal, njit_no_alloc, njit_spliced
 from .lanes import aligned, filled, greater, load, store
 
 NO_FLOOR = np.float32(-1e38)
@@ -28,7 +28,7 @@ _FILTER_TRANSFORM = np.vstack(
 
 
 def _product_of_width(width: int) -> Any:
-    @spliced
+    @njit_spliced
     def product(
         source: Array, weight: Array, bias: Array, rows: tuple, at: int, end: tuple
     ) -> None:
@@ -57,7 +57,7 @@ def _product_of_width(width: int) -> Any:
 _wide, _narrow = _product_of_width(_WIDE), _product_of_width(CHANNEL_GROUP)
 
 
-@bare
+@njit_no_alloc
 def multiply(
     source: Array, weight: Array, bias: Array, target: Array, floor: float, add: bool
 ) -> None:
@@ -78,7 +78,7 @@ def multiply(
             _narrow(source, weight, bias, rows, at, end)
 
 
-@inlined
+@njit_inline
 def _spread(tile: Array, at: int, stride: int, target: Array, to: int, step: int) -> None:
     """The input transform along one axis, between rows of 16 channels."""
     a, b = load(tile, (at, 0), 16), load(tile, (at + stride, 0), 16)
@@ -92,7 +92,7 @@ def _spread(tile: Array, at: int, stride: int, target: Array, to: int, step: int
     store(target, (to + 5 * step, 0), 4 * b - 5 * d + f)
 
 
-@inlined
+@njit_inline
 def _gather(tile: Array, at: int, stride: int, target: Array, to: int, step: int) -> None:
     """The output transform along one axis, between rows of 16 channels."""
     a, b = load(tile, (at, 0), 16), load(tile, (at + stride, 0), 16)
@@ -104,7 +104,7 @@ def _gather(tile: Array, at: int, stride: int, target: Array, to: int, step: int
     store(target, (to + 3 * step, 0), (b - c) + 8 * (d - e) + f)
 
 
-@helper
+@njit_internal
 def _read_tile(features: Array, top: int, left: int, tile: Array, spread: Array, to: int) -> None:
     (height, width, inputs), stride = features.shape, len(spread) // 36
     one, six = np.intp(1), np.intp(6)  # as literals, each pair would be compiled anew
@@ -119,7 +119,7 @@ def _read_tile(features: Array, top: int, left: int, tile: Array, spread: Array,
             _spread(tile, 6 * x + 6, one, spread, x * stride + to + group, 6 * stride)
 
 
-@helper
+@njit_internal
 def _write_tile(products: Array, at: int, tile: Array, top: int, left: int, end: tuple) -> None:
     target, bias, floor, add = end
     (height, width, outputs), stride = target.shape, len(products) // 36
@@ -135,7 +135,7 @@ def _write_tile(products: Array, at: int, tile: Array, top: int, left: int, end:
                 store(target, place, value + load(target, place, 16) if add else value)
 
 
-@bare
+@njit_no_alloc
 def _winograd(features: Array, filters: Array, end: tuple, scratch: tuple) -> None:
     spread, spread_rows, products, product_rows, tile, no_bias = scratch
     batch, columns = spread.shape[1], (features.shape[1] + 3) // 4

@@ -8,11 +8,11 @@ from ..dispatch import Array
 from ..linearised import PIXEL_TERMS
 from .block_lanes import dct, load_block, store_block
 from .block_lanes import transposed as turn
-from .jit import compiled, inlined
+from .jit import compiled, njit_inline
 from .lanes import filled, load, rounded, store, total
 
 
-@inlined
+@njit_inline
 def _combine(matrix: Array, vector: Array, scratch: Array) -> Array:
     """``vector @ matrix``."""
     store(scratch, (0,), vector)

@@ -7,13 +7,13 @@ import numpy as np
 from ..dispatch import Array
 from ..layers import Layer
 from .block_lanes import dct, load_block, store_block
-from .jit import bare, helper
+from .jit import njit_internal, njit_no_alloc
 from .lanes import aligned, load, magnitude, root, store
 from .layers import NO_FLOOR, matrix_of, multiply
 from .transcendental import logarithm, tanh
 
 
-@helper
+@njit_internal
 def _row_of_terms(plane: Array, row: int, terms: Array) -> None:
     for column in range(len(terms)):
         values = dct(load_block(plane, (4 * row, 4 * column)))
@@ -23,14 +23,14 @@ def _row_of_terms(plane: Array, row: int, terms: Array) -> None:
         terms[column, 0] = 0
 
 
-@bare
+@njit_no_alloc
 def _read(plane: Array, weight: Array, bias: Array, features: Array, terms: Array) -> None:
     for row in range(len(features)):
         _row_of_terms(plane, row, terms)
         multiply(terms, weight, bias, features[row], NO_FLOOR, np.bool_(True))
 
 
-@bare
+@njit_no_alloc
 def _change(plane: Array, features: Array, weights: tuple, scratch: tuple, change: Array) -> None:
     (heads, own_gain, synthesis), (terms, outputs, changes, patches) = weights, scratch
     columns, add = features.shape[1], np.bool_(False)

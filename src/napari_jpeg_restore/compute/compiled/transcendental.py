@@ -7,7 +7,7 @@ from typing import Any
 
 from llvmlite import ir
 
-from .jit import inlined
+from .jit import njit_inline
 from .lanes import INDEX, greater, lesser, unary
 
 _LOG_2 = math.log(2)
@@ -31,7 +31,7 @@ def _emit_mantissa(builder: Any, value: Any) -> Any:
 _biased_exponent, _mantissa = unary(_emit_exponent), unary(_emit_mantissa)
 
 
-@inlined
+@njit_inline
 def logarithm(positive: Any) -> Any:
     """By the series of ``2 atanh((m - 1) / (m + 1))`` for the mantissa."""
     mantissa = _mantissa(positive)
@@ -41,7 +41,7 @@ def logarithm(positive: Any) -> Any:
     return (_biased_exponent(positive) - 127) * _LOG_2 + ratio * series
 
 
-@inlined
+@njit_inline
 def tanh(value: Any) -> Any:
     """Lambert's continued fraction, to nine terms."""
     x = lesser(greater(value, -6.3), 6.3)

@@ -6,13 +6,13 @@ import numpy as np
 
 from ..dispatch import Array
 from .blocks import pull_strips
-from .jit import bare, helper
+from .jit import njit_internal, njit_no_alloc
 from .lanes import aligned
 
 HALF_ROOT = np.float32(0.5**0.5)
 
 
-@helper
+@njit_internal
 def _limit_row(field: Array, y: int, radius: float, scale: Array) -> None:
     terms, channels, _, width = field.shape
     scale[:width] = 0
@@ -30,11 +30,11 @@ def _limit_row(field: Array, y: int, radius: float, scale: Array) -> None:
                 line[x] *= scale[x]
 
 
-@helper
-def _ascend_row(leading: Array, dual: Array, y: int, sigma: float) -> None:
-    channels, height, width = leading.shape
+@njit_internal
+def _ascend_row(extrapolated: Array, dual: Array, y: int, sigma: float) -> None:
+    channels, height, width = extrapolated.shape
     for channel in range(channels):
-        here, below = leading[channel, y], leading[channel, min(y + 1, height - 1)]
+        here, below = extrapolated[channel, y], extrapolated[channel, min(y + 1, height - 1)]
         down, across = dual[0, channel, y], dual[1, channel, y]
         for x in range(width):
             down[x] += sigma * (below[x] - here[x])
@@ -42,13 +42,13 @@ def _ascend_row(leading: Array, dual: Array, y: int, sigma: float) -> None:
             across[x] += sigma * (here[x + 1] - here[x])
 
 
-@helper
+@njit_internal
 def _descend_strip(state: tuple, strip: int, strip_height: int, tau: float, bins: tuple) -> None:
-    (image, leading, dual), (levels, tables, reaches, whole, scratch) = state, bins
+    (image, extrapolated, dual), (levels, tables, reaches, whole, scratch) = state, bins
     (channels, height, width), top = image.shape, strip * strip_height
     for channel in range(channels):
         for y in range(top, top + strip_height):
-            old, new = image[channel, y], leading[channel, y]
+            old, new = image[channel, y], extrapolated[channel, y]
             down, across = dual[0, channel, y], dual[1, channel, y]
             above = dual[0, channel, y - 1]  # wraps at the top to the last row, which is zero
             new[0] = old[0] + tau * (down[0] - above[0] + across[0])
@@ -56,30 +56,30 @@ def _descend_strip(state: tuple, strip: int, strip_height: int, tau: float, bins
                 flow = down[x + 1] - above[x + 1] + across[x + 1] - across[x]
                 new[x + 1] = old[x + 1] + tau * flow
         rows = len(levels[channel]) * strip_height // height
-        moved = leading[channel][top : top + strip_height]
+        moved = extrapolated[channel][top : top + strip_height]
         strip_levels = levels[channel][strip * rows : (strip + 1) * rows]
         cells = scratch[: 64 * strip_levels.shape[1]].reshape(8, 8 * strip_levels.shape[1])
         pull_strips(moved, strip_levels, tables[channel], reaches[channel], whole, cells)
         for y in range(top, top + strip_height):
-            old, new = image[channel, y], leading[channel, y]
+            old, new = image[channel, y], extrapolated[channel, y]
             for x in range(width):
                 value = new[x]
                 new[x] = value + value - old[x]
                 old[x] = value
 
 
-@bare
+@njit_no_alloc
 def _tv_sweep(state: tuple, sigma: float, tau: float, strips: int, bins: tuple) -> None:
-    image, leading, dual = state
+    image, extrapolated, dual = state
     strip_height, scale = image.shape[1] // strips, bins[4]
     for strip in range(strips):
         for y in range(strip * strip_height, (strip + 1) * strip_height):
-            _ascend_row(leading, dual, y, sigma)
+            _ascend_row(extrapolated, dual, y, sigma)
             _limit_row(dual, y, np.float32(1), scale)
         _descend_strip(state, strip, strip_height, tau, bins)
 
 
-@helper
+@njit_internal
 def _ascend_slope_row(lead: Array, dual: Array, slope_dual: Array, y: int, sigma: float) -> None:
     _, channels, height, width = lead.shape
     for channel in range(channels):
@@ -100,7 +100,7 @@ def _ascend_slope_row(lead: Array, dual: Array, slope_dual: Array, y: int, sigma
             xy[x + 1] += sigma * HALF_ROOT * shear
 
 
-@helper
+@njit_internal
 def _descend_slope_row(
     slope: Array, lead: Array, dual: Array, slope_dual: Array, y: int, tau: float
 ) -> None:
@@ -132,16 +132,16 @@ def _descend_slope_row(
                 flow[x] = value[x] + change
 
 
-@bare
+@njit_no_alloc
 def _tgv_sweep(
     state: tuple, slopes: tuple, ratio: float, sigma: float, tau: float, strips: int, bins: tuple
 ) -> None:
-    (image, leading, dual), (slope, leading_slope, slope_dual) = state, slopes
+    (image, extrapolated, dual), (slope, leading_slope, slope_dual) = state, slopes
     height, scale = image.shape[1], bins[4]
     strip_height = height // strips
     for y in range(height + 1):
         if y < height:
-            _ascend_row(leading, dual, y, sigma)
+            _ascend_row(extrapolated, dual, y, sigma)
             _ascend_slope_row(leading_slope, dual, slope_dual, y, sigma)
             _limit_row(dual, y, np.float32(1), scale)
             _limit_row(slope_dual, y, ratio, scale)
@@ -161,14 +161,14 @@ def _sweep_arguments(width: int, sigma: float, tau: float, bins: tuple) -> tuple
 
 
 def tv_step(
-    image: Array, leading: Array, dual: Array, sigma: float, tau: float, bins: tuple
+    image: Array, extrapolated: Array, dual: Array, sigma: float, tau: float, bins: tuple
 ) -> None:
-    _tv_sweep((image, leading, dual), *_sweep_arguments(image.shape[2], sigma, tau, bins))
+    _tv_sweep((image, extrapolated, dual), *_sweep_arguments(image.shape[2], sigma, tau, bins))
 
 
 def tgv_step(
     image: Array,
-    leading: Array,
+    extrapolated: Array,
     dual: Array,
     slopes: tuple,
     ratio: float,
@@ -177,7 +177,7 @@ def tgv_step(
     bins: tuple,
 ) -> None:
     _tgv_sweep(
-        (image, leading, dual),
+        (image, extrapolated, dual),
         slopes,
         np.float32(ratio),
         *_sweep_arguments(image.shape[2], sigma, tau, bins),

@@ -2,7 +2,8 @@
 
 Minimises a Gaussian approximation of the quantization likelihood plus ``tau |Phi^T x|_1`` by
 ADMM, whose image update is closed-form in the DCT domain. It stops after a few steps, which is
-nearer the original than the minimum is.
+nearer the original than the minimum is. ADMM's ``mu`` is ``tau`` over a threshold that was fitted
+to the training images, as a function of the table and the noise.
 """
 
 from __future__ import annotations
@@ -20,8 +21,8 @@ from ...compute.progress import Steps
 from ...errors import JpegRestoreError
 from ...jpeg.bins import Bins, luma_step, sample_of
 from ...jpeg.image import JpegImage
-from ..declaration import Method, Plan, Solved
-from ..options import chosen, option
+from ..common.declaration import Method, Plan, TileSolution
+from ..common.options import chosen, option
 from .admm import Admm, Frame, gaussian_pulls, padded
 from .dual_tree import DualTree
 from .noise import channel_gains, estimate_noise
@@ -116,7 +117,7 @@ def plan(jpeg: JpegImage, options: Options, device: Device) -> Steps[Plan]:
 
     calibration = _DENOISING_CALIBRATION if noise else (_UNIFORM_AT_STEP / luma_step(jpeg)) ** 0.5
 
-    def solve(bins: Bins) -> Steps[Solved]:
+    def solve(bins: Bins) -> Steps[TileSolution]:
         pulls = (
             gaussian_pulls(bins, mu, noise, calibration)
             if options.likelihood == "gaussian"
@@ -127,7 +128,9 @@ def plan(jpeg: JpegImage, options: Options, device: Device) -> Steps[Plan]:
             yield done / steps
             admm.step()
         image = bins.xp.ascontiguousarray(admm.image)
-        return Solved(image if noise else bins.project(image, _FINAL_WIDTH), f"ran {steps} steps")
+        return TileSolution(
+            image if noise else bins.project(image, _FINAL_WIDTH), f"ran {steps} steps"
+        )
 
     is_wavelet = options.frame == "dtcwt"
     return Plan(
@@ -147,5 +150,7 @@ METHOD = Method(
     Options,
     plan,
     trained=lambda options: options.frame == "learned",
-    caution=lambda options: "A denoised result may leave the file's bins." if options.noise else "",
+    consistency_note=lambda options: (
+        "A denoised result may leave the file's bins." if options.noise else ""
+    ),
 )

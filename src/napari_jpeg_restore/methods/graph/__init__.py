@@ -21,10 +21,10 @@ from ...compute.patches import smooth_on_graph
 from ...compute.progress import Steps
 from ...jpeg.bins import Bins, sample_of
 from ...jpeg.image import JpegImage
-from ..declaration import Method, Plan, Solved
-from ..encoders import caution
-from ..options import option
-from ..planewise import solve_planewise
+from ..common.declaration import Method, Plan, TileSolution
+from ..common.encoders import smoothing_factor
+from ..common.options import option
+from ..common.planewise import solve_planewise
 from .coding import Coder
 from .dictionary import SHIPPED, Dictionary, load_dictionary
 from .laplacian import bias_towards_zero
@@ -115,12 +115,12 @@ def plan(jpeg: JpegImage, options: Options, device: Device) -> Plan:
         for step, levels in reversed(list(zip(sample.steps, sample.levels, strict=True)))
     }
 
-    def solve(bins: Bins) -> Steps[Solved]:
+    def solve(bins: Bins) -> Steps[TileSolution]:
         solver = functools.partial(
-            _solve_plane, options, dictionary, biases, _FINAL_WIDTH * caution(jpeg)
+            _solve_plane, options, dictionary, biases, _FINAL_WIDTH * smoothing_factor(jpeg)
         )
         planes = yield from solve_planewise(bins, solver)
-        return Solved(bins.project(planes), f"ran {options.rounds} rounds")
+        return TileSolution(bins.project(planes), f"ran {options.rounds} rounds")
 
     digest = hashlib.sha256(path.read_bytes()).hexdigest()
     return Plan(solve, halo=16, tile=384, details={"dictionary_sha256": digest})

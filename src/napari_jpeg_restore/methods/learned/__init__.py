@@ -8,10 +8,10 @@ from ...compute.device import Device
 from ...compute.progress import Steps
 from ...jpeg.bins import Bins
 from ...jpeg.image import JpegImage
-from ..declaration import Method, Plan, Solved
-from ..options import option
+from ..common.declaration import Method, Plan, TileSolution
+from ..common.options import option
+from .blending import blend_weights, blend_with_decode, has_low_range, is_coloured
 from .inference import EFFORTS, restore_planes, weight_hashes
-from .restraint import hold_back, is_coloured, is_shallow, trust
 
 
 @dataclass(frozen=True)
@@ -35,20 +35,22 @@ class Options:
 
 
 def plan(jpeg: JpegImage, options: Options, device: Device) -> Plan:
-    effort, shallow = EFFORTS[options.effort], is_shallow(jpeg)
-    whole_levels = shallow and is_coloured(jpeg)
-    shares = [options.strength * share for share in trust(jpeg, shallow)]
+    effort, low_range = EFFORTS[options.effort], has_low_range(jpeg)
+    whole_levels = low_range and is_coloured(jpeg)
+    shares = [options.strength * share for share in blend_weights(jpeg, low_range)]
     with_chroma = jpeg.colour.has_chroma and (options.uncertainty or any(shares[1:3]))
 
-    def solve(bins: Bins) -> Steps[Solved]:
-        planes, spread = yield from restore_planes(bins, effort, options.uncertainty, with_chroma)
+    def solve(bins: Bins) -> Steps[TileSolution]:
+        planes, error_std = yield from restore_planes(
+            bins, effort, options.uncertainty, with_chroma
+        )
         bins.project(planes)
         if min(shares) < 1:
-            held_back = hold_back(planes, bins, shares, whole_levels)
-            if spread is not None:
-                spread = bins.xp.sqrt(spread**2 + (held_back - planes) ** 2)
-            planes = held_back
-        return Solved(planes, "ran the networks once", spread)
+            blended = blend_with_decode(planes, bins, shares, whole_levels)
+            if error_std is not None:
+                error_std = bins.xp.sqrt(error_std**2 + (blended - planes) ** 2)
+            planes = blended
+        return TileSolution(planes, "ran the networks once", error_std)
 
     return Plan(
         solve,
@@ -56,7 +58,7 @@ def plan(jpeg: JpegImage, options: Options, device: Device) -> Plan:
         tile=512,
         # Next to black, the encoder's rounding put such an original itself outside the bins.
         in_bins=not whole_levels,
-        has_spread=options.uncertainty,
+        has_error_std=options.uncertainty,
         details={
             "weights_sha256": weight_hashes(effort, with_chroma),
             "share_of_change": shares,

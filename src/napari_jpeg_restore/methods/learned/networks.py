@@ -12,15 +12,15 @@ from ...compute.dispatch import Array, namespace
 from ...compute.guided import change_cells, read_cells
 from ...compute.layers import convolve, from_cells, to_cells
 from ...compute.overlapped import change_terms, read_terms
-from ..planewise import box_mean
+from ..common.planewise import box_mean
 from .parameters import Parameters, describe_table
 
-Spread = Callable[[], Array]  # gives the log of the expected absolute error, if that is wanted
+LogError = Callable[[], Array]  # gives the log of the expected absolute error, if that is wanted
 
 
 def run_luma(
     network: Parameters, stages: int, levels: Array, table: Array, step: float
-) -> tuple[Array, Spread]:
+) -> tuple[Array, LogError]:
     """One channel's plane, inside its bins."""
     xp, unit = namespace(table), np.float32(step / 8)
     centres = levels * table
@@ -44,13 +44,13 @@ def run_luma(
         change = change_terms(padded, features, heads, own_gain, synthesis)
         push += change[before : before - 4, before : before - 4]
         moved = block_idct(xp.tanh(block_dct(push) / half_bin) * half_bin)
-    spread = partial(network.log_spread, f"spreads.{stages - 1}", features, step)
-    return (decoded + moved) * unit - 128, spread
+    log_error = partial(network.log_error, f"spreads.{stages - 1}", features, step)
+    return (decoded + moved) * unit - 128, log_error
 
 
 def run_chroma(
     network: Parameters, planes: Array, table: Array, step: float, factors: tuple[int, int]
-) -> tuple[Array, Spread]:
+) -> tuple[Array, LogError]:
     """Cb and Cr, from Y and their smooth enlargements. Sides are multiples of 16."""
     xp, unit = namespace(table), 0.4 * step**0.5
     own = [average(plane, 4, 4) for plane in planes]
@@ -64,4 +64,4 @@ def run_chroma(
     features = read_cells(planes, means, edges, unit, network.with_bias("read", setting))
     network.run_blocks("trunk", features)
     chroma = change_cells(planes, means, network.apply("heads", features), unit)
-    return chroma, partial(network.log_spread, "spread", features, step)
+    return chroma, partial(network.log_error, "spread", features, step)

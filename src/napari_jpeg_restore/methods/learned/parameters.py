@@ -44,7 +44,7 @@ class Parameters:
             else:
                 return
 
-    def log_spread(self, name: str, features: Array, step: float) -> Array:
+    def log_error(self, name: str, features: Array, step: float) -> Array:
         """The log of each pixel's expected absolute error."""
         relative = self.apply(f"{name}.out", self.apply(f"{name}.hidden", features, rectify=True))
         return from_cells(relative, 4)[..., 0] + np.float32(0.6 * np.log(step) - 1)

@@ -15,9 +15,9 @@ from ...compute.linearised import jpeg_inversion
 from ...compute.progress import Steps
 from ...jpeg.bins import Bins, luma_step, sample_of
 from ...jpeg.image import JpegImage
-from ..declaration import Method, Plan, Solved
-from ..options import chosen, option
-from ..planewise import solve_planewise
+from ..common.declaration import Method, Plan, TileSolution
+from ..common.options import chosen, option
+from ..common.planewise import solve_planewise
 from .admm import Weights, choose_denoiser, deltas, plug_and_play
 from .any_codec import restore_coded
 
@@ -80,7 +80,7 @@ def plan(jpeg: JpegImage, options: Options, device: Device) -> Steps[Plan]:
         pilot = sample_of(jpeg, 288).channel(0).on(device.xp)
         _, most, pilot_reason = yield from run(pilot, None, most, True)
 
-    def solve(bins: Bins) -> Steps[Solved]:
+    def solve(bins: Bins) -> Steps[TileSolution]:
         reasons = []
 
         def solve_plane(channel: Bins, guide: Array | None) -> Steps[Array]:
@@ -91,7 +91,7 @@ def plan(jpeg: JpegImage, options: Options, device: Device) -> Steps[Plan]:
             return plane
 
         planes = yield from solve_planewise(bins, solve_plane)
-        return Solved(
+        return TileSolution(
             bins.project(planes) if options.in_bins else planes, pilot_reason or reasons[0]
         )
 
@@ -105,6 +105,8 @@ METHOD = Method(
     "Alternates a denoiser with a model of the codec. Also restores JPEG 2000 and HEIC.",
     Options,
     plan,
-    caution=lambda options: "" if options.in_bins else "The result may leave the file's bins.",
+    consistency_note=lambda options: (
+        "" if options.in_bins else "The result may leave the file's bins."
+    ),
     restore_coded=restore_coded,
 )

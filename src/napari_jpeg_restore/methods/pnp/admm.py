@@ -12,7 +12,7 @@ import numpy as np
 from ...compute.dispatch import Array, namespace, to_host
 from ...compute.progress import Steps, substeps
 from ...errors import JpegRestoreError
-from ..collaborative import bm3d
+from ..common.collaborative import bm3d
 
 SETTLED = 0.05
 _PACKAGE_LOCK = threading.Lock()  # its closed binaries make no promise about threads

@@ -15,11 +15,11 @@ from ...compute.progress import Progress, Steps, Work, in_background, in_paralle
 from ...compute.tiling import Window, split
 from ...errors import JpegRestoreError
 from ...jpeg.colour import Colour
-from ...jpeg.pixels import paint
-from ...sources.codecs import Codec
-from ...sources.coded import CodedImage
-from ..declaration import Restored
-from ..options import chosen
+from ...jpeg.pixels import planes_to_pixels
+from ...readers.codecs import Codec
+from ...readers.coded import CodedImage
+from ..common.declaration import WindowResult
+from ..common.options import chosen
 from .admm import Weights, choose_denoiser, deltas, plug_and_play
 
 _TILE, _CELL = 512, 64  # tiles start on the codecs' own block grids
@@ -30,13 +30,13 @@ _ONE_DELTA, _SIGMA_PER_ERROR = 0.1, 1.7
 class Linearised:
     """A codec's block-diagonal Jacobian by equation (9): one call probes every block at once."""
 
-    def __init__(self, codec: Codec, decoded: np.ndarray, thrifty: bool, xp: Any) -> None:
-        self.codec, self.thrifty, self.xp, self.shape = codec, thrifty, xp, decoded.shape
+    def __init__(self, codec: Codec, decoded: np.ndarray, probe_once: bool, xp: Any) -> None:
+        self.codec, self.probe_once, self.xp, self.shape = codec, probe_once, xp, decoded.shape
         count = codec.block[0] * codec.block[1]
         self.directions = (
             np.eye(count, dtype="f4") if codec.directions is None else codec.directions
         )
-        self.deltas = [_ONE_DELTA * codec.step] if thrifty else deltas(codec.step).tolist()
+        self.deltas = [_ONE_DELTA * codec.step] if probe_once else deltas(codec.step).tolist()
         # Our encoder is not the file's. Comparing like with like keeps their gap out of the result.
         self.target = self.call(decoded) if codec.costly else decoded
         self.transposed: Array | None = None
@@ -72,7 +72,7 @@ class Linearised:
 
     def invert(self, x: Array, pull: Array, weight: float) -> Steps[Array]:
         point, xp = to_host(x), self.xp
-        if self.transposed is None or not self.thrifty:
+        if self.transposed is None or not self.probe_once:
             self.transposed = xp.asarray((yield from self.jacobian(point)))
         parts = (self.target - self.call(point), to_host(pull))
         residual, pulls = (xp.asarray(self._blocks(part)) for part in parts)
@@ -102,7 +102,7 @@ def _with_time_left(work: Work[Any]) -> Work[Any]:
     return mapped(work, timed)
 
 
-def restore_coded(coded: CodedImage, options: Any, device: Device) -> Work[Restored]:
+def restore_coded(coded: CodedImage, options: Any, device: Device) -> Work[WindowResult]:
     """Each of Y, Cb and Cr is restored as a grey image."""
     colour = Colour("grey" if coded.pixels.ndim == 2 else "YCbCr", coded.precision)
     whole, denoise = Window(0, 0, *coded.pixels.shape[:2]), choose_denoiser(options.denoiser)
@@ -120,7 +120,7 @@ def restore_coded(coded: CodedImage, options: Any, device: Device) -> Work[Resto
         return _calibrated(codec, sample) if codec.costly and options.jacobian == "once" else codec
 
     codec = yield from in_background(make_codec(), "Matching the codec")
-    thrifty = codec.costly and options.jacobian == "once"
+    probe_once = codec.costly and options.jacobian == "once"
     weights = Weights(codec.lam, codec.beta * options.smoothing**2, codec.mu)
     iterations = chosen(options.iterations, codec.iterations)
     by_rule = len(tiles) == 1  # tiles must all stop together
@@ -131,7 +131,7 @@ def restore_coded(coded: CodedImage, options: Any, device: Device) -> Work[Resto
         padding = ((0, max(16 - height, 0)), (0, max(16 - width, 0)))
         reasons = []
         for channel, plane in enumerate(np.pad(planes, ((0, 0), *padding), "symmetric")):
-            invert = Linearised(codec, plane, thrifty, device.xp).invert
+            invert = Linearised(codec, plane, probe_once, device.xp).invert
             gentler = replace(weights, beta=weights.beta / (4 if channel and codec.costly else 1))
             steps = plug_and_play(
                 device.xp.asarray(plane), invert, denoise, gentler, iterations, by_rule
@@ -139,10 +139,10 @@ def restore_coded(coded: CodedImage, options: Any, device: Device) -> Work[Resto
             restored, _, reason = yield from substeps(steps, channel, len(planes))
             planes[channel] = to_host(restored)[:height, :width] - 128
             reasons.append(reason)
-        paint(planes, colour, tile.within(around), image, tile)
+        planes_to_pixels(planes, colour, tile.within(around), image, tile)
         return reasons[0]
 
     stopped = yield from _with_time_left(in_parallel([restore_tile(t) for t in tiles], "Restoring"))
     details = {"codec": codec.name, "sigma": (weights.beta / weights.lam) ** 0.5}
     reasons, warnings = tuple(sorted(set(stopped))), coded.origin.warnings
-    return Restored(image, None, reasons, 0, 0, False, details, device.name, warnings)
+    return WindowResult(image, None, reasons, 0, 0, False, details, device.name, warnings)

@@ -9,15 +9,16 @@ import numpy as np
 from magicgui.widgets import CheckBox, SpinBox, Table
 from qtpy.QtWidgets import QStyledItemDelegate
 
-from ...comparing import Comparison, comparison, encode
 from ...compute.progress import Work, call
 from ...compute.tiling import Window
 from ...errors import JpegRestoreError
 from ...jpeg.limits import check_pixels
 from ...methods import all_methods
-from ...sources.store import Store
+from ...readers.source_file import SourceFile
+from ...tools.compare import Comparison, iter_compare
+from ...tools.simulate import encode
 from ..layers import geometry_of, place, plane_geometry_of, selected_region
-from ..origins import Snapshot, find_source
+from ..origins import LayerSnapshot, find_source
 from ..samples import layer_of
 from .panel import NONE, Panel, group, text, tip
 
@@ -96,12 +97,14 @@ class CompareWidget(Panel):
             self.quality.value,
         )
 
-        def compress() -> Store:
+        def compress() -> SourceFile:
             check_pixels(*snapshot.data.shape[:2])
-            return Store(f"{snapshot.name} Q{quality}.jpg", data=encode(snapshot.data, quality))
+            return SourceFile(
+                f"{snapshot.name} Q{quality}.jpg", data=encode(snapshot.data, quality)
+            )
 
-        def done(store: Store) -> str:
-            pixels, settings, _ = layer_of(store)
+        def done(source_file: SourceFile) -> str:
+            pixels, settings, _ = layer_of(source_file)
             added = self.viewer.add_image(pixels, **settings, **geometry_of(original))
             self.layer.value, self.reference.value = added, original
             return "Simulated. Now press Compare."
@@ -112,7 +115,9 @@ class CompareWidget(Panel):
         snapshot, layer = self.snapshot(self.layer), self.layer.value
         if layer.ndim > 2:
             raise JpegRestoreError("compare works on one image. Open a single frame of the stack.")
-        reference = None if self.reference.value == NONE else Snapshot.of(self.reference.value).data
+        reference = (
+            None if self.reference.value == NONE else LayerSnapshot.of(self.reference.value).data
+        )
         names = [name for name, box in self.methods.items() if box.value]
         row, column = (length // 2 for length in snapshot.data.shape[:2])
         region = selected_region(self.viewer, layer) or Window(row, column, row, column).grown(
@@ -121,11 +126,11 @@ class CompareWidget(Panel):
 
         def work() -> Work[list[Comparison]]:
             source = yield from call(lambda: find_source(snapshot).opened, "Reading")
-            return (yield from comparison(source, names, region, reference, "auto"))
+            return (yield from iter_compare(source, names, region, reference, "auto"))
 
         self.start(work(), lambda rows: self._show(layer, snapshot, rows), layer)
 
-    def _show(self, layer: Any, snapshot: Snapshot, rows: list[Comparison]) -> str:
+    def _show(self, layer: Any, snapshot: LayerSnapshot, rows: list[Comparison]) -> str:
         sheet, corners = sheet_of([row.image for row in rows])
         beside = plane_geometry_of(layer, (0, snapshot.data.shape[1] + 4 * _GAP))
         look = {

@@ -7,7 +7,7 @@ from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, FileEdit, FloatSpinBox, LineEdit, SpinBox, Widget
 
-from ...methods.options import Option
+from ...methods.common.options import Option
 from .panel import tip
 
 

@@ -8,9 +8,8 @@ import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, Label, SpinBox
 from qtpy.QtGui import QColor, QPainter, QPixmap
 
-from ...analysis.inspection import HISTOGRAM_REACH, Inspection, table_text
 from ...compute.progress import call
-from ...evidence import inspect
+from ...evidence.inspection import HISTOGRAM_REACH, Inspection, inspect, table_text
 from ...jpeg.tables import ZIGZAG
 from ..layers import drop, place, plane_geometry_of
 from ..origins import find_source
@@ -98,8 +97,8 @@ class InspectWidget(Panel):
 
         def look() -> tuple[Inspection, tuple[int, int]]:
             opened = find_source(snapshot, self.estimates).opened
-            held = getattr(opened, "held", None)
-            return inspect(opened), held.offset if held else (0, 0)
+            jpeg = getattr(opened, "in_memory_jpeg", None)
+            return inspect(opened), jpeg.offset if jpeg else (0, 0)
 
         def done(found: tuple[Inspection, tuple[int, int]]) -> str:
             self._found = (layer, *found)

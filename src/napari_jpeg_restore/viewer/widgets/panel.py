@@ -15,7 +15,7 @@ from qtpy.QtWidgets import QComboBox, QFileDialog, QSizePolicy
 from ...compute.progress import Progress, Work
 from ...errors import JpegRestoreError
 from ..layers import role_of
-from ..origins import Snapshot
+from ..origins import LayerSnapshot
 from .background import Background, explain
 
 NONE = "(none)"
@@ -119,10 +119,10 @@ class Panel(Container):
             ),
         )
 
-    def snapshot(self, picker: ComboBox) -> Snapshot:
+    def snapshot(self, picker: ComboBox) -> LayerSnapshot:
         if picker.value is None:
             raise JpegRestoreError("open an image first, or try File > Open Sample.")
-        return Snapshot.of(picker.value)
+        return LayerSnapshot.of(picker.value)
 
     def ask_path(self, title: str, suggestion: str, kinds: str, saving: bool = True) -> Path | None:
         """The dialog asks before a file is overwritten."""

@@ -9,20 +9,21 @@ from typing import Any, ClassVar
 
 from magicgui.widgets import CheckBox, ComboBox
 
-from ...analysis.history import History, history_of
 from ...compute.device import DEVICES, why_no_gpu
 from ...compute.progress import call
 from ...errors import JpegRestoreError, printable
-from ...methods.declaration import Method
-from ...methods.options import options_of
-from ...restorer import Request
-from ...saving.images import why_not_png
-from ...saving.presentation import Encoding, Presentation
-from ...sources.coded import CodedImage
-from ...sources.opening import only_pnp, representative
+from ...jpeg.history import History, history_of
+from ...methods.common.declaration import Method
+from ...methods.common.options import options_of
+from ...pipeline.request import Request
+from ...readers.coded import CodedImage
+from ...readers.opening import needs_pnp_error, representative
+from ...writers.encoding import Encoding
+from ...writers.images import why_not_png
+from ...writers.metadata import OutputMetadata
 from ..layers import frame_on_screen, required_region
-from ..origins import NoJpegError, Snapshot, find_source
-from ..running import Outcome, layer_restoration, show
+from ..origins import LayerSnapshot, NoJpegError, find_source
+from ..running import LayerResult, iter_restore_layer, show
 from .background import Background, explain
 from .controls import control_for, value_of
 from .panel import Panel, group, text, tip
@@ -30,11 +31,11 @@ from .panel import Panel, group, text, tip
 _SAVED_AS = "PNG (*.png);;TIFF (*.tif);;OME-TIFF pyramid (*.ome.tif);;OME-Zarr (*.zarr)"
 
 
-def describe(snapshot: Snapshot, method: Method) -> str:
+def describe(snapshot: LayerSnapshot, method: Method) -> str:
     opened = find_source(snapshot).opened
     if isinstance(opened, CodedImage):
         if method.restore_coded is None:
-            raise only_pnp(opened)
+            raise needs_pnp_error(opened)
         return f"{opened.kind}, {opened.origin.bits_per_pixel:.2f} bits a pixel."
     jpeg = representative(opened)
     facts = f"Quality {jpeg.quality}, {jpeg.sampling}, {jpeg.colour.precision}-bit {jpeg.mode}."
@@ -43,7 +44,7 @@ def describe(snapshot: Snapshot, method: Method) -> str:
     return " ".join(filter(None, [facts, earlier, *jpeg.origin.warnings]))
 
 
-def _summary(outcome: Outcome, seconds: float) -> str:
+def _summary(outcome: LayerResult, seconds: float) -> str:
     record, share = outcome.record, outcome.record["consistency"]["share_in_bins"]
     lines = [f"Restored on the {record['device'].upper()} in {seconds:.1f} s."]
     if outcome.result is None:
@@ -62,7 +63,7 @@ class RestoreWidget(Panel):
         super().__init__(napari_viewer)
         self._options = options_of(self.method.options)
         self._describing, self._probing = Background(self.native), Background(self.native)
-        self._outcome: Outcome | None = None
+        self._outcome: LayerResult | None = None
         self.layer = self.layer_picker("Layer", "The layer to restore.")
         self.info, self.notes, self.badge = text(), text(), text("Looking for a GPU…")
         self.controls = {name: control_for(name, option) for name, option in self._options.items()}
@@ -121,7 +122,7 @@ class RestoreWidget(Panel):
         try:
             options = self.request().options
             learned = "This method is learned from training images." * self.method.trained(options)
-            self.notes.value = f"{learned} {self.method.caution(options)}".strip()
+            self.notes.value = f"{learned} {self.method.consistency_note(options)}".strip()
         except JpegRestoreError as error:
             self.notes.value = explain(error)
         self.notes.visible = bool(self.notes.value)
@@ -148,7 +149,7 @@ class RestoreWidget(Panel):
             return
         self.info.value = "Reading…"
         self._describing.start(
-            call(partial(describe, Snapshot.of(self.layer.value), self.method), ""), end
+            call(partial(describe, LayerSnapshot.of(self.layer.value), self.method), ""), end
         )
 
     def _restore(self) -> None:
@@ -156,13 +157,13 @@ class RestoreWidget(Panel):
         region = required_region(self.viewer, layer) if self.region.value else None
         index = frame_on_screen(self.viewer, layer)
 
-        def done(outcome: Outcome) -> str:
+        def done(outcome: LayerResult) -> str:
             show(self.viewer, layer, outcome)
             self._outcome = outcome
             return _summary(outcome, time.perf_counter() - started)
 
         self.start(
-            layer_restoration(snapshot, self.request(), region, self.estimate.value, index),
+            iter_restore_layer(snapshot, self.request(), region, self.estimate.value, index),
             done,
             layer,
         )
@@ -171,8 +172,12 @@ class RestoreWidget(Panel):
         if (outcome := self._outcome) is None:
             raise JpegRestoreError("restore a layer first.")
         depth = None if self.depth.value == "auto" else self.depth.value
-        look = Presentation.of(outcome.source.opened)
-        suffix = ".tif" if why_not_png(look, Encoding.of(depth, look.precision).depth) else ".png"
+        output_metadata = OutputMetadata.of(outcome.source.opened)
+        suffix = (
+            ".tif"
+            if why_not_png(output_metadata, Encoding.of(depth, output_metadata.precision).depth)
+            else ".png"
+        )
         name = f"{outcome.source.snapshot.name}.restored{suffix if outcome.result else '.ome.tif'}"
         if path := self.ask_path("Save the restored image", name, _SAVED_AS):
             self.start(

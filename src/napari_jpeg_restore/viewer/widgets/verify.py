@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ...analysis.verification import Verification
 from ...compute.progress import call
 from ...errors import JpegRestoreError, printable
-from ...evidence import replay, verify
+from ...evidence.replay import replay
+from ...evidence.report import report
+from ...evidence.verification import Verification, verify
 from ...jpeg.limits import check_pixels
-from ...reporting import report
 from ..layers import drop, geometry_of, place
 from ..origins import find_source
 from ..running import OUTCOME_KEY

@@ -1,1 +1,0 @@
-"""Verifying, inspecting and measuring."""

@@ -1,0 +1,94 @@
+"""The commands beside restoring."""
+
+from __future__ import annotations
+
+import argparse
+import json
+from pathlib import Path
+
+from ..errors import JpegRestoreError, printable
+from ..evidence.inspection import inspect
+from ..evidence.replay import replay
+from ..evidence.verification import verify
+from ..tools.dictionaries import learn_dictionary
+from .demo import demo
+from .output import say
+
+COMMANDS = ("inspect", "verify", "replay", "learn-dictionary", "demo")
+
+
+def _inspect(arguments: argparse.Namespace) -> int:
+    found = []
+    for path in arguments.files:
+        try:
+            found.append(inspect(path))
+        except JpegRestoreError as error:
+            say(f"error: {error}")
+    if arguments.json and found:
+        described = [one.to_dict() for one in found]
+        print(json.dumps(described if arguments.files[1:] else described[0]))
+    elif found:
+        print(*found, sep="\n\n")
+    return 0 if len(found) == len(arguments.files) else 2
+
+
+def _verify(arguments: argparse.Namespace) -> int:
+    outcome = verify(arguments.image, arguments.source)
+    print(json.dumps(outcome.to_dict()) if arguments.json else outcome)
+    return 0 if outcome.consistent else 1
+
+
+def _replay(arguments: argparse.Namespace) -> int:
+    outcome = replay(arguments.image, arguments.source)
+    facts = {"matches": outcome.matches, "largest_difference": min(outcome.largest_difference, 1e9)}
+    print(json.dumps(facts) if arguments.json else outcome)
+    return 0 if outcome.matches else 1
+
+
+def _learn(arguments: argparse.Namespace) -> int:
+    say("Learning; this takes about a second for each cluster.")
+    path = learn_dictionary(
+        arguments.images,
+        arguments.output,
+        clusters=arguments.clusters,
+        overwrite=arguments.overwrite,
+    )
+    print(f"Wrote {printable(str(path))}")
+    return 0
+
+
+def run(words: list[str]) -> int:
+    parser = argparse.ArgumentParser("jpeg-restore")
+    commands = parser.add_subparsers()
+
+    def command(name: str, action: object, description: str) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, description=description, allow_abbrev=False)
+        sub.set_defaults(action=action)
+        return sub
+
+    inspecting = command("inspect", _inspect, "Show how a JPEG was made.")
+    inspecting.add_argument("files", nargs="+", type=Path)
+    verifying = command(
+        "verify", _verify, "Check an image against a JPEG. Exits 1 if it is ruled out."
+    )
+    replaying = command("replay", _replay, "Repeat a saved result's run. Exits 1 if it differs.")
+    for sub in (verifying, replaying):
+        sub.add_argument("image", type=Path)
+        sub.add_argument("source", type=Path)
+    for sub in (inspecting, verifying, replaying):
+        sub.add_argument("--json", action="store_true")
+    learning = command("learn-dictionary", _learn, "Learn a dictionary for method graph.")
+    learning.add_argument(
+        "images", nargs="+", type=Path, help="lossless images, or folders of them"
+    )
+    learning.add_argument("-o", "--output", required=True, type=Path, help="the .npz file to write")
+    learning.add_argument("--clusters", type=int, default=64)
+    learning.add_argument("--overwrite", action="store_true")
+    showing = command(
+        "demo", lambda a: demo(a.output), "Restore a sample, in napari if there is a display."
+    )
+    showing.add_argument(
+        "-o", "--output", type=Path, help="write files to this folder, and open no window"
+    )
+    arguments = parser.parse_args(words)
+    return arguments.action(arguments)

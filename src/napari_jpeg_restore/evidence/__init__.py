@@ -1,0 +1,1 @@
+"""Verifying, replaying, inspecting and reporting."""

@@ -1,0 +1,1 @@
+"""What the methods share: their declaration, options, tiling and solvers."""

@@ -1,0 +1,89 @@
+"""What a method is."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ...compute.device import Device
+from ...compute.dispatch import Array
+from ...compute.progress import Steps, Work
+from ...jpeg.bins import Bins
+from ...jpeg.image import JpegImage
+from ...readers.coded import CodedImage
+
+
+@dataclass(frozen=True)
+class TileSolution:
+    """A restored tile: (channels, height, width) planes on the grid of its bins."""
+
+    planes: Array
+    stopped: str
+    error_std: Array | None = None  # the standard deviation of each value's error
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A method with all image-wide choices made, so that tiles agree wherever they meet."""
+
+    solve: Callable[[Bins], Steps[TileSolution]]
+    halo: int  # pixels of context that a tile needs on each side
+    tile: int = 512
+    mirror: bool = False  # give context past the image's border too
+    zoom: int = 1
+    in_bins: bool = True
+    has_error_std: bool = False
+    details: dict[str, Any] = field(default_factory=dict)  # for the record
+
+
+@dataclass(frozen=True)
+class WindowResult:
+    """Restored pixels, and what the record says of them."""
+
+    image: np.ndarray
+    uncertainty: np.ndarray | None = None
+    stopped: tuple[str, ...] = ()
+    outside: int = 0  # coefficients outside their bins
+    coefficients: int = 0
+    in_bins: bool = True
+    details: dict[str, Any] = field(default_factory=dict)
+    device: str = "cpu"
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def combined(
+        cls, image: np.ndarray, uncertainty: np.ndarray | None, parts: Sequence[WindowResult]
+    ) -> WindowResult:
+        """The report on an image that was put together from ``parts``."""
+        return cls(
+            image,
+            uncertainty,
+            tuple(sorted({reason for part in parts for reason in part.stopped})),
+            sum(part.outside for part in parts),
+            sum(part.coefficients for part in parts),
+            all(part.in_bins for part in parts),
+            next((part.details for part in parts if part.details), {}),
+            " and ".join(sorted({part.device for part in parts})) or "cpu",
+            tuple(dict.fromkeys(text for part in parts for text in part.warnings)),
+        )
+
+    def without_pixels(self) -> WindowResult:
+        return replace(self, image=np.empty(0, np.float32), uncertainty=None)
+
+
+@dataclass(frozen=True)
+class Method:
+    """A module under ``methods`` declares one of these as ``METHOD``."""
+
+    name: str
+    title: str
+    summary: str
+    options: type  # a frozen dataclass of `option` fields
+    # A generator, if making the plan takes long enough to need progress.
+    plan: Callable[[JpegImage, Any, Device], Plan | Steps[Plan]]
+    trained: Callable[[Any], bool] = lambda options: False  # does it draw on training images?
+    consistency_note: Callable[[Any], str] = lambda options: ""
+    restore_coded: Callable[[CodedImage, Any, Device], Work[WindowResult]] | None = None

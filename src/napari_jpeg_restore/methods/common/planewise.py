@@ -1,0 +1,52 @@
+"""Colour for methods that restore one plane: luma first, then chroma with luma as its guide."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...compute.blocks import average, interpolate
+from ...compute.dispatch import Array, namespace
+from ...compute.progress import Steps, substeps
+from ...jpeg.bins import Bins
+
+# Restores one channel at its own resolution, given luma at that resolution if it is chroma.
+PlaneSolver = Callable[[Bins, Array | None], Steps[Array]]
+_FLAT_LUMA = 40.0  # the variance below which luma says little about chroma
+
+
+def box_mean(plane: Array) -> Array:
+    """The 3x3 mean."""
+    padded = namespace(plane).pad(plane, 1, mode="edge")
+    rows = padded[:-2] + padded[1:-1] + padded[2:]
+    return (rows[:, :-2] + rows[:, 1:-1] + rows[:, 2:]) / 9
+
+
+def enlarge(samples: Array, factors: tuple[int, int]) -> Array:
+    """Smooth enlargement, corrected once so that its averages come nearer the samples."""
+    if factors == (1, 1):
+        return samples
+    return interpolate(2 * samples - average(interpolate(samples, *factors), *factors), *factors)
+
+
+def enlarge_along(samples: Array, factors: tuple[int, int], luma: Array, guide: Array) -> Array:
+    """Give chroma the detail of luma, scaled by their local regression slope."""
+    guide_mean = box_mean(guide)
+    covariance = box_mean(guide * samples) - guide_mean * box_mean(samples)
+    slope = box_mean(covariance / (box_mean(guide * guide) - guide_mean**2 + _FLAT_LUMA))
+    detail = luma - enlarge(guide, factors)
+    return enlarge(samples, factors) + interpolate(slope, *factors) * detail
+
+
+def solve_planewise(bins: Bins, solve: PlaneSolver) -> Steps[Array]:
+    planes = bins.xp.empty(bins.shape, np.float32)
+    for channel, factors in enumerate(bins.factors):
+        is_chroma = bins.colour.has_chroma and channel in (1, 2)
+        guide = average(planes[0], *factors) if is_chroma else None
+        samples = yield from substeps(solve(bins.channel(channel), guide), channel, len(planes))
+        if is_chroma and factors != (1, 1):
+            planes[channel] = enlarge_along(samples, factors, planes[0], guide)
+        else:
+            planes[channel] = enlarge(samples, factors)
+    return planes

@@ -1,0 +1,67 @@
+"""Runs a method over an image, tile by tile."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ...compute.device import Device
+from ...compute.dispatch import to_host
+from ...compute.progress import Steps, Work, in_background, in_parallel
+from ...compute.tiling import Window, split
+from ...jpeg.bins import bins_of, mcu_shape, whole_window
+from ...jpeg.image import JpegImage
+from ...jpeg.limits import check_pixels
+from ...jpeg.pixels import add_residual, clip_within_bins, planes_to_pixels, to_pixel_grid
+from .declaration import Method, Plan, WindowResult
+
+_GPU_TILE_SCALE = 2  # a GPU needs more work in each launch
+
+
+def make_plan(jpeg: JpegImage, method: Method, options: Any, device: Device) -> Work[Plan]:
+    def planning() -> Steps[Plan]:
+        plan = method.plan(jpeg, options, device)
+        return plan if isinstance(plan, Plan) else (yield from plan)
+
+    return in_background(planning(), "Preparing")
+
+
+def run_plan(
+    jpeg: JpegImage, plan: Plan, device: Device, region: Window | None = None
+) -> Work[WindowResult]:
+    """Restore the pixels in ``region``, or all of them."""
+    mcu, zoom = mcu_shape(jpeg), (plan.zoom, plan.zoom)
+    blocks = whole_window(jpeg).aligned(mcu)
+    region = region.moved(*jpeg.offset) if region else whole_window(jpeg)
+    if plan.zoom > 1:
+        check_pixels(*region.scaled(*zoom).shape)
+    image = np.empty((*region.scaled(*zoom).shape, *jpeg.shape[2:]), np.float32)
+    uncertainty = np.empty_like(image) if plan.has_error_std else None
+
+    def restore_tile(tile: Window) -> Steps[tuple[str, int, int]]:
+        around = tile.grown(plan.halo).aligned(mcu)
+        if not plan.mirror:
+            around = around.clipped(blocks)
+        solved = yield from plan.solve(bins_of(jpeg, around, plan.zoom).on(device.xp))
+        core = (slice(None), *tile.within(around).scaled(*zoom).scaled(*jpeg.oversampling).slices)
+        planes = np.ascontiguousarray(to_host(solved.planes[core]))
+        counts = clip_within_bins(planes, jpeg, tile, plan.zoom, plan.in_bins)
+        shown = tile.clipped(region)
+        part, target = shown.within(tile).scaled(*zoom), shown.within(region).scaled(*zoom)
+        planes_to_pixels(to_pixel_grid(planes, jpeg), jpeg.colour, part, image, target)
+        if uncertainty is not None and solved.error_std is not None:
+            error_std = to_pixel_grid(np.ascontiguousarray(to_host(solved.error_std[core])), jpeg)
+            uncertainty[target.slices] = jpeg.colour.mix_errors(error_std[:, *part.slices])
+        return solved.stopped, *counts
+
+    on_gpu = device.name == "gpu"
+    tiles = split(region, mcu, plan.tile * (_GPU_TILE_SCALE if on_gpu else 1))
+    jobs = [restore_tile(tile) for tile in tiles]
+    reports = yield from in_parallel(jobs, "Restoring", 1 if on_gpu else None)
+    add_residual(image, jpeg, region, plan.zoom)
+    stopped, outside, coefficients = zip(*reports, strict=True)
+    counts = sum(outside), sum(coefficients)
+    return WindowResult(
+        image, uncertainty, tuple(set(stopped)), *counts, plan.in_bins, plan.details
+    )

@@ -1,0 +1,1 @@
+"""From a request to a result: whole, lazy or exported; and the record of how."""

@@ -1,0 +1,58 @@
+"""Restoring into an OME-TIFF, which must be written in order by one process."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..methods.common.declaration import WindowResult
+from ..writers.atomic import new_file
+from ..writers.encoding import Encoding
+from ..writers.metadata import OutputMetadata
+from ..writers.ome_tiff import Piece, write_levels, write_record
+from ..writers.pyramid import CHUNK, Pyramid
+from .lazy import chunk_shape, frame_windows, restore_window
+from .record import make_record
+from .restorer import FrameWindow, Restorer
+from .tasks import run_tasks
+
+
+def _restore(job: tuple[Restorer, Encoding], at: FrameWindow) -> tuple[np.ndarray, WindowResult]:
+    restored = restore_window(job[0], at)
+    return job[1].encode(restored.image), restored.without_pixels()
+
+
+def export_tiff(
+    restorer: Restorer,
+    path: Path,
+    pyramid: Pyramid,
+    encoding: Encoding,
+    overwrite: bool,
+    report: Callable[[float], None],
+) -> dict[str, Any]:
+    series, zoom = restorer.series, restorer.request.zoom
+    metadata = OutputMetadata.of(series, zoom)
+    todo = [
+        frame_windows(series, level, (CHUNK, chunk_shape(frames[0], 4 * CHUNK)[1]))
+        for level, frames in enumerate(series.levels)
+    ]
+    reports: list[WindowResult] = []
+
+    def restored(windows: list[FrameWindow]) -> Iterator[Piece]:
+        tasks = cleanup.enter_context(closing(run_tasks(_restore, (restorer, encoding), windows)))
+        for at, (pixels, outcome) in zip(windows, tasks, strict=True):
+            reports.append(outcome)
+            report(len(reports) / sum(map(len, todo)))
+            yield at.frame, at.window.scaled(zoom, zoom), pixels
+
+    with new_file(path, metadata.sources, overwrite) as file, ExitStack() as cleanup:
+        levels = [restored(windows) for windows in todo]
+        write_levels(file, levels, CHUNK * zoom, pyramid, encoding, metadata, path.parent)
+        summary = WindowResult.combined(np.empty(0), None, reports)
+        record = encoding.added_to(make_record(series, restorer.request, summary))
+        write_record(file, record)
+    return record

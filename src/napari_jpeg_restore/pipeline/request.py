@@ -1,0 +1,36 @@
+"""What the user asked for, checked before any work."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..methods import find_method
+from ..methods.common.declaration import Method
+from ..methods.common.options import build_options
+
+
+@dataclass(frozen=True)
+class Request:
+    """A method with checked options. It holds the method by name, so it pickles small."""
+
+    method_name: str
+    options: Any
+    device: str
+
+    @classmethod
+    def of(cls, method: str, device: str, options: dict[str, Any]) -> Request:
+        found = find_method(method)
+        return cls(found.name, build_options(found.options, found.name, options), device)
+
+    @property
+    def method(self) -> Method:
+        return find_method(self.method_name)
+
+    @property
+    def zoom(self) -> int:
+        return getattr(self.options, "zoom", 1)
+
+    @property
+    def has_uncertainty(self) -> bool:
+        return getattr(self.options, "uncertainty", False)

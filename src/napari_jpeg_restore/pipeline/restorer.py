@@ -1,0 +1,129 @@
+"""Restores any window of any frame of a source. Whole, lazy and exported results all use this."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..compute.blocks import repeat
+from ..compute.cache import Cache
+from ..compute.device import choose_device, give_up_gpu
+from ..compute.progress import Work, part
+from ..compute.tiling import Window
+from ..jpeg.image import JpegImage
+from ..jpeg.pixels import decode
+from ..methods.common.declaration import Plan, WindowResult
+from ..methods.common.running import make_plan, run_plan
+from ..readers.mosaic import DecodedTiles, coding_of
+from ..readers.series import Series
+from .request import Request
+
+MAX_HALO = 64  # no method asks for more context
+
+
+class FrameWindow(NamedTuple):
+    level: int
+    frame: int
+    window: Window
+
+
+@dataclass(eq=False)
+class Restorer:
+    series: Series
+    request: Request
+    _readings: Cache[DecodedTiles] = field(default_factory=lambda: Cache(3))
+    _tiles: Cache[JpegImage] = field(default_factory=lambda: Cache(64))
+    _samples: Cache[list[JpegImage]] = field(default_factory=lambda: Cache(1))
+    _plans: Cache[Plan] = field(default_factory=lambda: Cache(16))
+    _gpu_failed: bool = False
+
+    def _read(self, frame_window: FrameWindow) -> DecodedTiles:
+        frame = self.series.levels[frame_window.level][frame_window.frame]
+        if frame.is_single:  # one stream serves many windows
+            return self._readings.get(frame_window[:2], lambda: frame.read(frame.bounds))
+        return frame.read(frame_window.window, self._tiles)
+
+    def _plan(self, frame_window: FrameWindow, jpeg: JpegImage, device: Any) -> Work[Plan]:
+        # Not locked, as that would have to span yields. Plans are deterministic, so a race is safe.
+        _, held = self._plans.slot((*frame_window[:2], coding_of(jpeg), device.name))
+        if not held:
+            frame = self.series.levels[frame_window.level][frame_window.frame]
+            samples = [] if frame.is_single else self._samples.get(frame, frame.sample)
+            pilot = next((p for p in samples if coding_of(p) == coding_of(jpeg)), jpeg)
+            held.append(
+                (yield from make_plan(pilot, self.request.method, self.request.options, device))
+            )
+        return held[0]
+
+    def restore(self, frame_window: FrameWindow) -> Work[WindowResult]:
+        device = choose_device("cpu" if self._gpu_failed else self.request.device)
+        try:
+            return (yield from self._restore(frame_window, device))
+        except MemoryError:  # CuPy's own is a subclass
+            if device.name == "cpu":
+                raise
+        give_up_gpu(self.request.device, "the GPU ran out of memory")
+        self._gpu_failed = True
+        return (yield from self.restore(frame_window))
+
+    def _restore(self, frame_window: FrameWindow, device: Any) -> Work[WindowResult]:
+        window, zoom = frame_window.window, (self.request.zoom,) * 2
+        reading = self._read(frame_window._replace(window=window.grown(MAX_HALO)))
+        parts = [(jpeg, placed) for jpeg, placed in reading.parts if placed.clipped(window).area]
+        pieces = []
+        for done, (jpeg, placed) in enumerate(parts):
+            plan = yield from part(self._plan(frame_window, jpeg, device), 0, np.inf)
+            shared = placed.clipped(window)
+            work = run_plan(jpeg, plan, device, shared.within(placed))
+            pieces.append(
+                ((yield from part(work, done, len(parts))), shared.within(window).scaled(*zoom))
+            )
+        blanks = [blank.clipped(window).within(window).scaled(*zoom) for blank in reading.blanks]
+        shape = (
+            *window.scaled(*zoom).shape,
+            *self.series.levels[frame_window.level][frame_window.frame].shape[2:],
+        )
+        image = _assemble(shape, [(piece.image, at) for piece, at in pieces], blanks)
+        uncertainty = None
+        if self.request.has_uncertainty:
+            uncertainty = _assemble(
+                shape, [(piece.uncertainty, at) for piece, at in pieces], blanks
+            )
+        report = WindowResult.combined(image, uncertainty, [piece for piece, _ in pieces])
+        return replace(report, device=device.name, warnings=tuple(reading.warnings))
+
+    def decode(self, frame_window: FrameWindow) -> np.ndarray:
+        """The ordinary decode, enlarged by repetition if the result is zoomed."""
+        window, zoom = frame_window.window, self.request.zoom
+        reading = self._read(frame_window._replace(window=window.grown(1)))
+        pieces = [
+            (decode(jpeg, shared.within(placed)), shared.within(window))
+            for jpeg, placed in reading.parts
+            if (shared := placed.clipped(window)).area
+        ]
+        shape = (
+            *window.shape,
+            *self.series.levels[frame_window.level][frame_window.frame].shape[2:],
+        )
+        pixels = _assemble(
+            shape, pieces, [b.clipped(window).within(window) for b in reading.blanks]
+        )
+        return pixels if zoom == 1 else repeat(pixels, zoom, zoom)
+
+
+def _assemble(
+    shape: tuple[int, ...], pieces: Sequence[tuple[Any, Window]], blanks: Sequence[Window]
+) -> np.ndarray:
+    if len(pieces) == 1 and pieces[0][0].shape == shape:
+        whole = pieces[0][0]
+    else:
+        whole = np.zeros(shape, np.float32)
+        for pixels, window in pieces:
+            whole[window.slices] = pixels
+    for blank in blanks:
+        if blank.area:
+            whole[blank.slices] = 0
+    return whole

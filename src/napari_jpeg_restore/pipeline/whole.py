@@ -1,0 +1,221 @@
+"""`restore`, and the generator behind it that the widgets and the shell watch."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..compute.device import choose_device
+from ..compute.progress import COMPILING, Progress, Work, finish, part
+from ..compute.tiling import Window, split
+from ..errors import JpegRestoreError, prefix_errors, printable, warn
+from ..jpeg.limits import check_pixels
+from ..methods.common.declaration import WindowResult
+from ..readers.coded import CodedImage
+from ..readers.opening import Source, needs_pnp_error, open_source
+from ..readers.series import Series
+from ..writers.metadata import OutputMetadata
+from .record import make_record
+from .request import Request
+from .restorer import FrameWindow, Restorer
+from .result import Result
+
+_WINDOW_SIDE = 4096  # of a tiled frame, only this much is held as coefficients at once
+
+
+def _frame_windows(series: Series, region: Window) -> list[FrameWindow]:
+    return [
+        FrameWindow(0, number, window.clipped(region))
+        for number, frame in enumerate(series.levels[0])
+        for window in ([region] if frame.is_single else split(region, frame.tile, _WINDOW_SIDE))
+    ]
+
+
+class _Canvas:
+    """Collects windows of frames, without a copy if one window is all there is."""
+
+    def __init__(self, series: Series, region: Window, zoom: int) -> None:
+        self.series, self.region, self.zoom = series, region, (zoom, zoom)
+        self.frame_shape = (*region.scaled(zoom, zoom).shape, *series.levels[0][0].shape[2:])
+        self.pixels: np.ndarray | None = None
+
+    def put(self, frame_window: FrameWindow, pixels: np.ndarray) -> None:
+        if not self.series.leading and pixels.shape == self.frame_shape:
+            self.pixels = pixels
+            return
+        if self.pixels is None:
+            self.pixels = np.empty((*self.series.leading, *self.frame_shape), np.float32)
+        target = frame_window.window.within(self.region).scaled(*self.zoom)
+        self.pixels.reshape(-1, *self.frame_shape)[frame_window.frame][target.slices] = pixels
+
+
+def _decode(restorer: Restorer, region: Window) -> Any:
+    canvas = _Canvas(restorer.series, region, restorer.request.zoom)
+    for frame_window in _frame_windows(restorer.series, region):
+        canvas.put(frame_window, restorer.decode(frame_window))
+    return canvas.pixels
+
+
+def _checked_region(region: Sequence[int] | None, bounds: Window) -> Window:
+    if region is None:
+        return bounds
+    try:
+        window = Window(*(int(edge) for edge in region)).clipped(bounds)
+    except (TypeError, ValueError):
+        raise JpegRestoreError("region must be (top, left, bottom, right), in pixels.") from None
+    if not window.area:
+        raise JpegRestoreError(f"the region lies outside the image, which is {bounds.shape}.")
+    return window
+
+
+def _restore_series(series: Series, request: Request, region: Sequence[int] | None) -> Work[Result]:
+    window = _checked_region(region, series.levels[0][0].bounds)
+    if not series.origin or request.zoom > 1:
+        with prefix_errors(series.name):
+            try:
+                check_pixels(*series.leading, *window.scaled(request.zoom, request.zoom).shape)
+            except JpegRestoreError as error:
+                raise JpegRestoreError(
+                    f"{error} restore_lazy() and export() have no limit."
+                ) from None
+    restorer, frame_windows = Restorer(series, request), _frame_windows(series, window)
+    image, uncertainty = (_Canvas(series, window, request.zoom) for _ in range(2))
+    reports = []
+    for done, frame_window in enumerate(frame_windows):
+        restored = yield from part(restorer.restore(frame_window), done, len(frame_windows))
+        image.put(frame_window, restored.image)
+        if restored.uncertainty is not None:
+            uncertainty.put(frame_window, restored.uncertainty)
+        reports.append(restored.without_pixels())
+    assert image.pixels is not None
+    report = WindowResult.combined(image.pixels, uncertainty.pixels, reports)
+    if not report.coefficients and report.warnings:
+        raise JpegRestoreError(
+            f"{printable(series.name)}: none of it can be read. {report.warnings[0]}"
+        )
+    with prefix_errors(series.name):
+        record = make_record(series, request, report, None if region is None else window)
+    presentation = OutputMetadata.of(series, request.zoom)
+    return Result(
+        report.image, record, report.uncertainty, partial(_decode, restorer, window), presentation
+    )
+
+
+def _restore_coded(
+    coded: CodedImage, request: Request, region: Sequence[int] | None
+) -> Work[Result]:
+    if request.method.restore_coded is None:
+        raise needs_pnp_error(coded)
+    window = _checked_region(region, Window(0, 0, *coded.pixels.shape[:2]))
+    cropped = replace(coded, pixels=coded.pixels[window.slices])
+    device = choose_device(request.device)
+    report = yield from request.method.restore_coded(cropped, request.options, device)
+    record = make_record(coded, request, report, None if region is None else window)
+    decode = partial(np.array, cropped.pixels, np.float32)
+    return Result(report.image, record, None, decode, OutputMetadata.of(coded))
+
+
+def iter_restore(
+    source: Source, request: Request, region: Sequence[int] | None = None
+) -> Work[Result]:
+    """Yields progress and returns the result. Warnings are left in its record."""
+    yield Progress(0.0, "Reading")
+    opened = open_source(source)
+    if isinstance(opened, CodedImage):
+        return (yield from _restore_coded(opened, request, region))
+    return (yield from _restore_series(opened, request, region))
+
+
+def run_blocking(work: Work[Any], progress: Callable[[float, str], object] | None) -> Any:
+    told = False
+
+    def watch(step: Progress) -> None:
+        nonlocal told
+        if progress:
+            progress(*step)
+        elif step.message == COMPILING and not told:
+            told = True
+            logging.getLogger(__package__).warning("%s; they are kept for later runs.", COMPILING)
+
+    return finish(work, watch)
+
+
+def emit_warnings(record: dict[str, Any]) -> None:
+    for text in record["warnings"]:
+        warn(f"{printable(record['source']['name'])}: {text}")
+
+
+def restore(
+    source: Source,
+    method: str = "auto",
+    device: str = "auto",
+    *,
+    region: Sequence[int] | None = None,
+    progress: Callable[[float, str], object] | None = None,
+    **options: Any,
+) -> Result:
+    """Choose an image nearer the original from those that the file allows.
+
+    Parameters
+    ----------
+    source : path, bytes, binary file, list of those, JpegImage or CodedImage
+        A file is judged by its content, not by its name. A folder or list of JPEGs is a stack.
+    method : {"auto", "learned", "tv", "tgv", "frame", "nonlocal", "graph", "pnp"}, optional
+        ``"auto"`` means ``"learned"``, which comes closest. ``"tv"`` [1]_ is the fastest.
+        ``"tgv"``, ``"frame"`` [2]_, ``"nonlocal"`` [3]_ and ``"pnp"`` [5]_ also need no training
+        data; ``"graph"`` [4]_ can learn from yours.
+    device : {"auto", "cpu", "gpu"}, optional
+        ``"auto"`` uses a GPU if one works.
+    region : (top, left, bottom, right), optional
+        Restore only these pixels.
+    progress : callable, optional
+        Called with the fraction done and a message. Raising from it cancels the run.
+    **options
+        The method's own. ``jpeg-restore --method NAME --help`` lists them.
+
+    Returns
+    -------
+    Result
+        The image, the ordinary decode, their difference, and the record of the run.
+
+    Raises
+    ------
+    JpegRestoreError
+        If the source cannot be read, is over a limit, or an option is not valid.
+
+    Warns
+    -----
+    JpegRestoreWarning
+        If part of the source is damaged, or the GPU failed and the CPU took over.
+
+    References
+    ----------
+    .. [1] K. Bredies and M. Holler, "A Total-Variation-based JPEG decompression model",
+           SFB-Report 2011-010.
+    .. [2] M. Šorel and M. Bartoš, "Fast Bayesian JPEG Decompression and Denoising With Tight
+           Frame Priors", IEEE Trans. Image Processing 26(1), 2017.
+    .. [3] J. Mu, X. Zhang, R. Xiong, S. Ma and W. Gao, "Adaptive multi-dimension sparsity based
+           coefficient estimation for compression artifact reduction", 2016.
+    .. [4] X. Liu, G. Cheung, X. Wu and D. Zhao, "Inter-block consistent soft decoding of JPEG
+           images with sparsity and graph-signal smoothness priors", 2015.
+    .. [5] Y. Dar, A. M. Bruckstein, M. Elad and R. Giryes, "Postprocessing of Compressed Images
+           via Sequential Denoising", arXiv:1510.09041.
+
+    Examples
+    --------
+    >>> import napari_jpeg_restore as jr
+    >>> from skimage import data
+    >>> original = data.camera()[100:164, 200:280]
+    >>> result = jr.restore(jr.simulate(original, quality=30))
+    >>> print((result.image - original).std() < (result.decoded - original).std())
+    True
+    """
+    work = iter_restore(source, Request.of(method, device, options), region)
+    result = run_blocking(work, progress)
+    emit_warnings(result.record)
+    return result

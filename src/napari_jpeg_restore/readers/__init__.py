@@ -1,0 +1,1 @@
+"""One module a container, from its bytes to frames of JPEG streams with their calibration."""

@@ -1,0 +1,66 @@
+"""Plain pixels from an image file, for checking them or for recovering coefficients."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..errors import JpegRestoreError, prefix_errors
+from ..jpeg.limits import check_pixels
+from ..jpeg.metadata import ORIENTATION_TAG, Metadata
+from ..jpeg.pixels import decode
+from .opening import read
+from .source_file import as_source_file, damage_as_error
+from .tiff import page_metadata
+
+
+def load_pixels(source: Any) -> tuple[np.ndarray, Metadata]:
+    """In the stored orientation."""
+    source_file = as_source_file(source)
+    with prefix_errors(source_file.name):
+        kind = source_file.kind()
+        if kind in ("JPEG", "DICOM"):
+            jpeg = read(source_file)
+            return np.rint(decode(jpeg)), jpeg.metadata
+        if kind in ("empty", "unknown", "PDF", "video"):
+            raise JpegRestoreError("this is not an image file that can be read.")
+        with source_file.open() as file, damage_as_error(kind):
+            return _read_tiff(file, source_file.name) if kind == "TIFF" else _read_with_pillow(file)
+
+
+def _read_tiff(file: Any, name: str) -> tuple[np.ndarray, Metadata]:
+    import tifffile
+
+    with tifffile.TiffFile(file, name=name) as tiff:
+        series = tiff.series[0]
+        check_pixels(series.size // series.keyframe.samplesperpixel)
+        pixels = series.asarray()
+        if series.axes.endswith("SYX"):
+            pixels = np.moveaxis(pixels, -3, -1)
+        if series.keyframe.photometric == 3:  # indices into a palette
+            pixels = (series.keyframe.colormap.T >> 8).astype(np.uint8)[pixels]
+        return pixels, page_metadata(series.keyframe)
+
+
+def _read_with_pillow(file: Any) -> tuple[np.ndarray, Metadata]:
+    from PIL import Image, PngImagePlugin
+
+    is_png = file.read(4) == b"\x89PNG"
+    file.seek(0)
+    # Opened by class, our own limit on pixels applies in place of Pillow's lower one.
+    with PngImagePlugin.PngImageFile(file) if is_png else Image.open(file) as picture:
+        check_pixels(*picture.size)
+        orientation = picture.getexif().get(ORIENTATION_TAG, 1)
+        metadata = Metadata(
+            orientation if orientation in range(1, 9) else 1,
+            picture.info.get("icc_profile"),
+            picture.info.get("dpi"),
+        )
+        return np.asarray(picture.convert("RGB") if picture.mode == "P" else picture), metadata
+
+
+def without_opaque_alpha(pixels: np.ndarray) -> np.ndarray:
+    if pixels.ndim == 3 and pixels.shape[2] in (2, 4) and np.all(pixels[..., -1] == 255):
+        pixels = pixels[..., :-1]
+    return pixels[..., 0] if pixels.ndim == 3 and pixels.shape[2] == 1 else pixels

@@ -1,0 +1,91 @@
+"""Many JPEG files as the frames of one stack."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import JpegRestoreError, prefix_errors, printable
+from ..jpeg.header import parse
+from ..jpeg.metadata import Metadata, metadata_of
+from .mosaic import Mosaic
+from .series import Geometry, Series
+from .source_file import SourceFile, as_source_file
+
+JPEG_SUFFIXES = (".jpg", ".jpeg", ".jpe", ".jfif", ".mpo")
+_HEAD = 1 << 16  # nearly always holds every header
+
+
+def natural_order(path: str | os.PathLike[str]) -> list[Any]:
+    """Sorts frame2 before frame10, as napari does."""
+    return [int(p) if k % 2 else p for k, p in enumerate(re.split(r"([0-9]+)", os.fspath(path)))]
+
+
+def is_jpeg_file(path: Path) -> bool:
+    """By content, or by name, so that a damaged frame keeps its place."""
+    if not path.is_file() or path.name.startswith("."):
+        return False
+    if path.suffix.lower() in JPEG_SUFFIXES:
+        return True
+    with prefix_errors(path.name):
+        return as_source_file(path).kind() == "JPEG"
+
+
+def jpegs_in(folder: str | os.PathLike[str]) -> list[Path]:
+    files = sorted(filter(is_jpeg_file, Path(folder).iterdir()), key=natural_order)
+    if not files:
+        raise JpegRestoreError(f"{printable(Path(folder).name)}: the folder holds no JPEG files.")
+    return files
+
+
+def _peek(source_file: SourceFile) -> tuple[tuple[int, ...], int, Metadata] | None:
+    for count in (_HEAD, -1):
+        try:
+            with prefix_errors(source_file.name):
+                header = parse(source_file.read(count))
+        except JpegRestoreError:
+            continue
+        return header.shape, header.precision, metadata_of(header)
+    return None
+
+
+def open_stack(sources: Sequence[Any], name: str | None = None) -> Series:
+    source_files = [as_source_file(source) for source in sources]
+    peeks = [_peek(source_file) for source_file in source_files]
+    readable = [peek for peek in peeks if peek]
+    if not readable:
+        raise JpegRestoreError("a stack needs at least one readable JPEG file, and has none.")
+    shape, precision = Counter(peek[:2] for peek in readable).most_common(1)[0][0]
+    frames = []
+    for number, (source_file, peek) in enumerate(zip(source_files, peeks, strict=True)):
+        if peek and peek[:2] != (shape, precision):
+            raise JpegRestoreError(
+                f"{printable(source_file.name)}: it is {peek[0]} at {peek[1]} bits, but the "
+                f"stack is {shape} at {precision}. Restore files of different sizes one by one."
+            )
+
+        label = f"frame {number} ({printable(source_file.name)})"
+        frames.append(
+            Mosaic(
+                source_file,
+                shape,
+                (shape[0], shape[1]),
+                np.array([[[[0, source_file.size]]]]),
+                label,
+            )
+        )
+    return Series(
+        name or source_files[0].name,
+        (tuple(frames),),
+        (len(frames),),
+        precision,
+        tuple(source_files),
+        Geometry.of("T", None, None),
+        readable[0][2],
+    )

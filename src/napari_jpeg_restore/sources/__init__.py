@@ -1,1 +1,0 @@
-"""Files, stacks, TIFF, DICOM and former JPEGs, as coefficients."""

@@ -1,0 +1,1 @@
+"""Comparing methods, simulating JPEGs, dictionaries and samples."""

@@ -1,0 +1,1 @@
+"""One module a format. Each takes pixels, metadata and a record, and knows no method."""

@@ -1,0 +1,64 @@
+"""A PNG writer that compresses on every core. Pillow's takes about four times as long on two."""
+
+from __future__ import annotations
+
+import json
+import struct
+import zlib
+from concurrent.futures import ThreadPoolExecutor
+from typing import BinaryIO
+
+import numpy as np
+
+from ..compute.progress import thread_count
+from ..jpeg.metadata import ORIENTATION_TAG
+from .metadata import RECORD_KEY, OutputMetadata
+
+_SIGNATURE, _ZLIB_HEADER, _LAST_BLOCK = b"\x89PNG\r\n\x1a\n", b"\x78\x01", b"\x03\x00"
+_GREY, _RGB, _UP_FILTER = 0, 2, 2
+_STRIP_BYTES = 1 << 20
+_INCHES_PER_METRE = 1 / 0.0254
+
+
+def _write_chunk(file: BinaryIO, kind: bytes, data: bytes) -> None:
+    check = zlib.crc32(data, zlib.crc32(kind))
+    file.write(struct.pack(">I4s", len(data), kind) + data + struct.pack(">I", check))
+
+
+def _deflated(strip: np.ndarray) -> bytes:
+    """Ends on a byte, so that strips join into one stream. Run lengths do as well as a search."""
+    deflater = zlib.compressobj(1, wbits=-15, memLevel=9, strategy=zlib.Z_RLE)
+    return deflater.compress(strip.data) + deflater.flush(zlib.Z_SYNC_FLUSH)
+
+
+def _write_metadata(file: BinaryIO, record: dict, metadata: OutputMetadata) -> None:
+    tags = metadata.tags
+    if tags.icc_profile:
+        _write_chunk(file, b"iCCP", b"ICC Profile\0\0" + zlib.compress(tags.icc_profile))
+    if tags.dpi:
+        per_metre = (min(round(dpi * _INCHES_PER_METRE), 2**31 - 1) for dpi in tags.dpi)
+        _write_chunk(file, b"pHYs", struct.pack(">IIB", *per_metre, 1))
+    if tags.orientation != 1:  # a TIFF directory with one entry, a short integer
+        entry = struct.pack(">HHIH2x", ORIENTATION_TAG, 3, 1, tags.orientation)
+        _write_chunk(file, b"eXIf", struct.pack(">2sHIH12sI", b"MM", 42, 8, 1, entry, 0))
+    _write_chunk(file, b"iTXt", RECORD_KEY.encode() + bytes(5) + json.dumps(record).encode())
+
+
+def write_png(file: BinaryIO, pixels: np.ndarray, record: dict, metadata: OutputMetadata) -> None:
+    """Grey or RGB pixels, of 8 or 16 bits."""
+    (height, width), kind = pixels.shape[:2], _GREY if pixels.ndim == 2 else _RGB
+    file.write(_SIGNATURE)
+    _write_chunk(file, b"IHDR", struct.pack(">IIBB3x", width, height, 8 * pixels.itemsize, kind))
+    _write_metadata(file, record, metadata)
+    rows = np.ascontiguousarray(pixels, pixels.dtype.newbyteorder(">")).reshape(height, -1)
+    rows = rows.view(np.uint8)
+    lines = np.empty((height, 1 + rows.shape[1]), np.uint8)
+    lines[:, 0], lines[0, 1:] = _UP_FILTER, rows[0]
+    np.subtract(rows[1:], rows[:-1], out=lines[1:, 1:])
+    stream = lines.reshape(-1)
+    strips = [stream[at : at + _STRIP_BYTES] for at in range(0, len(stream), _STRIP_BYTES)]
+    with ThreadPoolExecutor(thread_count()) as pool:
+        for number, data in enumerate(pool.map(_deflated, strips)):
+            _write_chunk(file, b"IDAT", data if number else _ZLIB_HEADER + data)
+    _write_chunk(file, b"IDAT", _LAST_BLOCK + struct.pack(">I", zlib.adler32(stream.data)))
+    _write_chunk(file, b"IEND", b"")
