@@ -5,7 +5,7 @@ import os
 import platform
 from pathlib import Path
 
-from . import evidence, learned, papers, quality, runtimes, slide, speed
+from . import containers, evidence, learned, papers, quality, runtimes, slide, speed
 
 SECTIONS = {
     "quality": quality.overview,
@@ -27,6 +27,8 @@ SECTIONS = {
     "history": evidence.history,
     "recover": evidence.recovery,
     "slide": slide.slides,
+    "containers": containers.memory,
+    "drawings": learned.drawn_images,
 }
 
 

@@ -14,8 +14,10 @@ from scipy.stats import spearmanr
 import napari_jpeg_restore as jr
 from napari_jpeg_restore.compute.blocks import DCT
 from napari_jpeg_restore.compute.measures import psnr
+from napari_jpeg_restore.tools.simulate import encode as encode_as
 
 from .common import decode, each, encode, gains, load, scores, table
+from .drawings import drawings
 
 QUALITIES = (5, 10, 20, 35, 50, 75, 85, 90, 95, 100)
 
@@ -137,4 +139,24 @@ def uncertainty(images: Path) -> None:
             "the same for a map from the table",
         ],
         ([f"Q{q}", f"{cover:.1%}", *ranks] for q, (cover, *ranks) in rows),
+    )
+
+
+def drawn_images(images: Path) -> None:
+    """An exact decode counts as 60 dB."""
+
+    def change(case: tuple[np.ndarray, int, str]) -> float:
+        original, data = case[0], encode_as(*case)
+        after, before = (psnr(one, original) for one in (jr.restore(data).image, decode(data)))
+        return min(after, 60) - min(before, 60)
+
+    def cell(originals: list[np.ndarray], sampling: str) -> str:
+        cases = [(one, q, sampling) for q in (10, 30, 50, 75, 90, 95, 100) for one in originals]
+        changes = each(change, cases)
+        return f"{changes.mean():+.2f} ({changes.min():+.2f}, Q{cases[changes.argmin()][1]})"
+
+    kinds, samplings = drawings(load(images, "live1/*")[::10]), ("4:4:4", "4:2:0")
+    table(
+        ["mean (worst) gain, dB", *samplings],
+        ([name, *(cell(originals, one) for one in samplings)] for name, originals in kinds.items()),
     )

@@ -27,7 +27,7 @@ def spoil_tile(path, index):
         file.write(bytes(40))
 
 
-def write_dicom(path, frames, photometric, streams=None, **encapsulation):
+def write_dicom(path, frames, photometric, streams=None, fields=None, **encapsulation):
     deep = frames[0].dtype == np.uint16
     if streams is None:
         streams = [
@@ -48,6 +48,7 @@ def write_dicom(path, frames, photometric, streams=None, **encapsulation):
     dataset.BitsAllocated, dataset.BitsStored, dataset.HighBit = (16, 12, 11) if deep else (8, 8, 7)
     dataset.PixelRepresentation = 0
     dataset.PixelData = encapsulate(streams, **encapsulation)
+    dataset.update(fields or {})
     dataset.save_as(path, enforce_file_format=True)
     return path
 
@@ -59,3 +60,59 @@ def write_stack(folder, frames):
     for k, (path, frame) in enumerate(zip(paths, frames, strict=True)):
         path.write_bytes(encode(frame, 20 + 20 * k))
     return paths
+
+
+def item(**fields):
+    dataset = Dataset()
+    dataset.update(fields)
+    return dataset
+
+
+def write_dicom_level(path, planes, tile=32, kept=np.s_[:], sparse=False, **more):
+    """A whole-slide level from grey planes, shaped (channels, depths, height, width)."""
+    channels, depths, height, width = planes.shape
+    padded = np.pad(planes, ((0, 0), (0, 0), (0, -height % tile), (0, -width % tile)), "edge")
+    places = list(np.ndindex(channels, depths, -(-height // tile), -(-width // tile)))[kept]
+    frames = [padded[c, z, y * tile :, x * tile :][:tile, :tile].copy() for c, z, y, x in places]
+    fields = {
+        "SeriesInstanceUID": "1.2.4",
+        "ImageType": ["ORIGINAL", "PRIMARY", "VOLUME", "NONE"],
+        "TotalPixelMatrixRows": height,
+        "TotalPixelMatrixColumns": width,
+        "TotalPixelMatrixFocalPlanes": depths,
+        "DimensionOrganizationType": "TILED_SPARSE" if sparse else "TILED_FULL",
+        "SpacingBetweenSlices": 0.002,
+        "OpticalPathSequence": [
+            item(OpticalPathIdentifier=str(c), OpticalPathDescription=f"dye <{c}>")
+            for c in range(channels)
+        ],
+    }
+    if sparse:
+        fields["PerFrameFunctionalGroupsSequence"] = [
+            item(
+                OpticalPathIdentificationSequence=[item(OpticalPathIdentifier=str(c))],
+                PlanePositionSlideSequence=[
+                    item(
+                        RowPositionInTotalImagePixelMatrix=y * tile + 1,
+                        ColumnPositionInTotalImagePixelMatrix=x * tile + 1,
+                        ZOffsetInSlideCoordinateSystem=2 * z,
+                    )
+                ],
+            )
+            for c, z, y, x in places
+        ]
+    return write_dicom(path, frames, "MONOCHROME2", fields=fields | more)
+
+
+def write_tiles(path, streams, shape, tile=(32, 32), **settings):
+    """Any bytes as the tiles of a TIFF; empty ones are left out."""
+    settings = {"compression": "jpeg"} | settings
+    tifffile.imwrite(path, iter(streams), shape=shape, dtype="u1", tile=tile, **settings)
+    return path
+
+
+def retag(path, **tags):
+    with tifffile.TiffFile(path, mode="r+") as tiff:
+        for name, value in tags.items():
+            tiff.pages[0].tags[name].overwrite(value)
+    return path

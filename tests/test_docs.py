@@ -29,6 +29,9 @@ def example_files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("photo.jpg").write_bytes(encode(photo(96, 96)))
     Image.fromarray(pillow(encode(photo(128, 128)))).save("former.png")
+    Image.fromarray(photo()).save(
+        "paper.pdf", save_all=True, append_images=[Image.new("L", (9, 9))]
+    )
     Path("clean").mkdir()
     Image.fromarray(photo(128, 128)).save("clean/a.png")
     write_stack(Path("movie"), [photo(grey=True)] * 2)

@@ -8,7 +8,8 @@ from .errors import JpegRestoreError, JpegRestoreWarning
 from .evidence.inspection import Inspection, inspect
 from .evidence.replay import Replay, replay
 from .evidence.report import report
-from .evidence.verification import Verification, verify
+from .evidence.verdict import Verification
+from .evidence.verification import verify
 from .jpeg.image import Component, JpegImage
 from .pipeline.export import export
 from .pipeline.lazy import restore_lazy
@@ -16,6 +17,7 @@ from .pipeline.result import Result
 from .pipeline.whole import restore
 from .readers.codecs import Codec
 from .readers.coded import CodedImage
+from .readers.contents import ImageEntry, contents
 from .readers.opening import read
 from .readers.recovery import recover
 from .tools.compare import Comparison, compare
@@ -29,6 +31,7 @@ __all__ = [
     "CodedImage",
     "Comparison",
     "Component",
+    "ImageEntry",
     "Inspection",
     "JpegImage",
     "JpegRestoreError",
@@ -38,6 +41,7 @@ __all__ = [
     "Verification",
     "__version__",
     "compare",
+    "contents",
     "export",
     "inspect",
     "learn_dictionary",

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import importlib
+import time
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from types import ModuleType
 
 
@@ -22,9 +23,15 @@ class JpegRestoreError(ValueError):
     <bytes>: the file is empty. Look for a complete copy.
     """
 
+    _prefix = ""
+
 
 class NothingToRestoreError(JpegRestoreError):
     """The file is sound, but holds no lossy image that we restore."""
+
+
+class UnsupportedError(NothingToRestoreError):
+    """The file is sound and may be lossy, but is of a kind that we do not restore."""
 
 
 class JpegRestoreWarning(UserWarning):
@@ -66,12 +73,28 @@ def require(module: str, package: str, purpose: str) -> ModuleType:
 @contextmanager
 def prefix_errors(name: str) -> Iterator[None]:
     """Put the file's name in front of any error about it."""
+    prefix = f"{printable(name)}: "
     try:
         yield
-    except JpegRestoreError as error:
-        if str(error).startswith(f"{printable(name)}: "):
-            raise
-        raise type(error)(f"{printable(name)}: {error}") from error.__cause__
-    except OSError as error:
-        reason = error.strerror or str(error)
-        raise JpegRestoreError(f"{printable(name)}: cannot be read ({reason}).") from error
+    except (JpegRestoreError, OSError) as error:
+        if isinstance(error, OSError):
+            named = JpegRestoreError(f"{prefix}cannot be read ({error.strerror or error}).")
+        else:
+            named = type(error)(prefix + str(error).removeprefix(prefix))
+        named._prefix = prefix
+        raise named from error if isinstance(error, OSError) else error.__cause__
+
+
+def when_released(action: Callable[..., object], *paths: object) -> None:
+    """Rename or delete. On Windows that fails while a virus scanner has the new file open."""
+    for pause in (0.01, 0.05, 0.2, 0.5):
+        with suppress(PermissionError):
+            action(*paths)
+            return
+        time.sleep(pause)
+    action(*paths)
+
+
+def reason_of(error: JpegRestoreError) -> str:
+    """The message, less the name that `prefix_errors` put in front."""
+    return str(error).removeprefix(error._prefix)

@@ -1,4 +1,7 @@
 import json
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -10,6 +13,7 @@ from PIL import Image
 import napari_jpeg_restore as jr
 from napari_jpeg_restore.cli import main
 from napari_jpeg_restore.pipeline.saved import load_record
+from napari_jpeg_restore.writers.atomic import new_file
 
 
 def run(*words):
@@ -31,7 +35,7 @@ def test_a_folder_goes_past_bad_files_and_resumes(tmp_path, capsys):
     (source / "deeper").mkdir(parents=True)
     for quality, name in enumerate(("a.jpg", "a.jpeg", "deeper/a.jpg", "no-suffix"), 20):
         (source / name).write_bytes(encode(photo(), quality))
-    (source / "bad\x1b[31m.jpg").write_bytes(b"")
+    (source / ("bad.jpg" if os.name == "nt" else "bad\x1b[31m.jpg")).write_bytes(b"")
     tifffile.imwrite(source / "lossless.tif", photo())
     write_dicom(source / "scan.dcm", [photo(grey=True)] * 2, "MONOCHROME2")
     assert run(source, "-o", out, "-m", "tv") == 1
@@ -123,4 +127,60 @@ def test_the_demo_without_a_display(tmp_path, monkeypatch, capsys):
     sheet = np.asarray(Image.open(tmp_path / "jpeg-restore-demo/before-after.png"))
     assert np.array_equal(
         sheet[:, 520:1032], Image.open(tmp_path / "jpeg-restore-demo/photograph.restored.png")
+    )
+
+
+def test_every_file_is_accounted_for(tmp_path, capsys):
+    (tmp_path / "plate.zarr_export").mkdir()
+    wanted = ["img.restored.v2.jpg", "plate.zarr_export/w.jpg", ".hidden.jpg"]
+    for name in wanted:
+        (tmp_path / name).write_bytes(encode(photo()))
+    Image.fromarray(photo()).save(tmp_path / "lossy.webp")
+    (tmp_path / "notes.txt").write_text("x")
+    (tmp_path / "._a.jpg").write_bytes(b"\0\5\x16\7" + bytes(30))
+    jr.export(tmp_path / wanted[0], tmp_path / "renamed.zarr", "tv")
+    assert run(tmp_path, "-m", "tv") == 0
+    printed = capsys.readouterr().err
+    assert "3 restored, 0 already done, 0 failed, 4 passed over" in printed
+    assert "lossy.webp: passed over: this is a WebP" in printed and "notes.txt" in printed
+    (tmp_path / ".hidden.restored.png").rename(tmp_path / "looks like a source.jpg")
+    assert run(tmp_path, "-m", "tv", "-q") == 0
+    assert capsys.readouterr().err.count("\n") == 1 and not list(tmp_path.glob("looks*.png"))
+
+
+@pytest.mark.parametrize("lost", ["png", "html", "uncertainty.tif"])
+def test_a_rerun_writes_whichever_output_is_missing(jpeg_path, lost):
+    words = [jpeg_path, "--report", "--uncertainty"]
+    assert run(jpeg_path, "--uncertainty") == run(*words) == 0
+    outputs = {path: path.read_bytes() for path in jpeg_path.parent.glob("*.restored.*")}
+    jpeg_path.with_name(f"photo.restored.{lost}").unlink()
+    assert run(*words) == 0 and len(outputs) == 3 and all(path.exists() for path in outputs)
+    jpeg_path.with_name("photo.restored.html").write_text("my own notes")
+    assert (
+        run(*words) == 1
+        and jpeg_path.with_name("photo.restored.html").read_text() == "my own notes"
+    )
+
+
+def test_what_a_killed_run_left_is_removed_but_not_a_live_runs(jpeg_path, tmp_path):
+    code = "import os, sys, pathlib; from napari_jpeg_restore.writers.atomic import new_file\n"
+    code += "with new_file(pathlib.Path(sys.argv[1]), (), False): os._exit(0)"
+    subprocess.run([sys.executable, "-c", code, tmp_path / "killed.png"], check=True)
+    assert list(tmp_path.glob(".*.partial"))
+    with new_file(tmp_path / "live.png", (), False):
+        assert run(jpeg_path, "-m", "tv") == 0
+    assert names_in(tmp_path) == ["live.png", "photo.jpg", "photo.restored.png"]
+
+
+@pytest.mark.skipif(os.name == "nt", reason="the whole path would pass Windows's usual limit")
+@pytest.mark.parametrize("kind", ["png", "zarr"])
+def test_awkward_names(tmp_path, monkeypatch, capsys, kind):
+    monkeypatch.chdir(tmp_path)
+    names = ["-dash.jpg", "x" * 240 + "a.jpg", "x" * 240 + "b.jpg", "é" * 123 + ".jpg"]
+    for name in names:
+        (tmp_path / name).write_bytes(encode(photo(8, 8)))
+    assert [run("-m", "tv", "--format", kind, "--", *names) for _ in range(2)] == [0, 0]
+    assert (
+        len(list(tmp_path.glob(f"*.restored.{kind}"))) == 4
+        and "4 already" in capsys.readouterr().err
     )

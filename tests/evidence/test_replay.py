@@ -1,8 +1,16 @@
+import contextlib
+import json
+from pathlib import Path
+
+import numpy as np
 import pytest
-from helpers import encode, photo
+import zarr
+from containers import write_slide
+from helpers import encode, large_photo, photo
 from PIL import Image, PngImagePlugin
 
 import napari_jpeg_restore as jr
+from napari_jpeg_restore.pipeline.saved import load_record
 
 
 def test_replay(tmp_path, jpeg_path):
@@ -17,3 +25,101 @@ def test_replay(tmp_path, jpeg_path):
         picture.putpixel((3, 3), (0, 255, 0))
         picture.save(tmp_path / "edited.png", pnginfo=text)
     assert not jr.replay(tmp_path / "edited.png", jpeg_path).matches
+
+
+def tampered(saved, field, value, blacken=False):
+    with Image.open(saved) as picture:
+        holder = record = json.loads(picture.info["napari-jpeg-restore"])
+        *owners, key = field.split(".")
+        for owner in owners:
+            holder = holder[owner]
+        holder.pop(key) if value is ... else holder.update({key: value})
+        (text := PngImagePlugin.PngInfo()).add_itxt("napari-jpeg-restore", json.dumps(record))
+        picture.paste(0, (0, 0, 50 * blacken, 50 * blacken))
+        picture.save(path := saved.with_name("tampered.png"), pnginfo=text)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("field", "value"),
+    [
+        ("source.precision", 24),
+        ("source.shape", [1, 1]),
+        ("saved.scale", 0.001),
+        ("saved.depth", "float"),
+        ("learned", False),
+        ("details.weights_sha256", {}),
+        ("consistency.share_in_bins", 0.5),
+        ("consistency.note", "Certified."),
+        ("stopped", "at the original"),
+        ("certified_by", "someone"),
+    ],
+)
+def test_no_field_of_a_record_is_taken_on_trust(tmp_path, jpeg_path, field, value):
+    saved = jr.restore(jpeg_path).save(tmp_path / "a.png")
+    outcome = jr.replay(tampered(saved, field, value), jpeg_path)
+    assert not outcome.matches and field in str(outcome)
+    assert "the pixels differ" in jr.replay(tampered(saved, field, value, True), jpeg_path).problems
+
+
+def test_a_record_with_any_field_missing_or_wrong_gives_an_answer_or_our_error(tmp_path, jpeg_path):
+    result = jr.restore(jpeg_path, "tv")
+    saved, record = (
+        result.save(tmp_path / "a.png"),
+        result.record | {"saved": {"scale": 1, "depth": 8}},
+    )
+    fields = [
+        *record,
+        *(f"{a}.{b}" for a in record if isinstance(record[a], dict) for b in record[a]),
+    ]
+    for field in [*fields, "source.series", "source.frame"]:
+        for value in [...] * (field in fields) + [None, "x", [[]], -1e400]:
+            with contextlib.suppress(jr.JpegRestoreError):
+                assert not jr.replay(tampered(saved, field, value, True), jpeg_path).matches
+
+
+@pytest.mark.parametrize("name", ["a.zarr", "a.ome.tif"])
+def test_an_export_replays_through_its_own_windows(tmp_path, name):
+    data = encode(large_photo(600, 2100, grey=True), 10)
+    jr.export(data, tmp_path / name, effort="fast", depth="float")
+    assert jr.replay(tmp_path / name, data).largest_difference < 0.01
+
+
+@pytest.mark.parametrize("level", ["0", "1", "2"])
+def test_every_level_of_an_export_is_checked(tmp_path, level):
+    slide = write_slide(tmp_path / "a.tif", large_photo(64, 4200), 2)
+    jr.export(slide, tmp_path / "a.zarr", "tv")
+    assert jr.replay(tmp_path / "a.zarr", slide).matches
+    zarr.open_array(tmp_path / "a.zarr" / level, mode="r+")[:, :4, :4] = 0
+    assert not jr.replay(tmp_path / "a.zarr", slide).matches
+
+
+@pytest.mark.parametrize(
+    ("name", "source", "fault"),
+    [
+        ("side-of-40.png", "side-of-40.jpg", "edges"),
+        ("cells.png", "cells.jpg", "flat cells"),
+        ("sparse.png", "sparse.tif", "were black"),
+    ],
+)
+def test_a_corrected_fault_is_named(name, source, fault, tmp_path):
+    folder = Path(__file__).parents[1] / "releases/1f9088d"
+    outcome = jr.replay(folder / name, folder / source)
+    assert outcome.matches and fault in str(outcome)
+    today = jr.restore(folder / source, outcome.result.record["method"])
+    assert np.abs(today.image - outcome.result.image).max() > 1
+    assert not jr.replay(today.save(tmp_path / "a.png"), folder / source).corrections
+    assert not jr.replay(folder / "tv.png", folder / "colour.jpg").corrections
+
+
+@pytest.mark.parametrize("edit", [np.flipud, np.fliplr, lambda image: image + 0.25])
+def test_an_edited_result_is_saved_and_reported_as_edited(tmp_path, jpeg_path, edit):
+    result = jr.restore(jpeg_path, "tv")
+    result.image[:] = edit(result.image)
+    with pytest.warns(jr.JpegRestoreWarning, match="edited"):
+        saved, page = (
+            result.save(tmp_path / "a.png"),
+            jr.report(result, jpeg_path, tmp_path / "a.html"),
+        )
+    assert load_record(saved)["consistency"]["share_in_bins"] is None
+    assert "edited" in str(jr.replay(saved, jpeg_path)) and "was edited" in page.read_text("utf-8")

@@ -1,6 +1,8 @@
+import av
 import numpy as np
 import pytest
-from helpers import encode, photo, pillow
+from helpers import encode, photo, pillow, share_in_bins
+from PIL import Image
 
 import napari_jpeg_restore as jr
 
@@ -15,7 +17,7 @@ def test_verify_accepts_the_decode_and_our_results(quality, settings):
     restored = jr.restore(data).image
     for image in (pillow(data), restored, np.rint(restored).astype(np.uint8)):
         outcome = jr.verify(image, data)
-        assert outcome.consistent and outcome.share == 1 and outcome.block_map.shape == (10, 12)
+        assert outcome.consistent and outcome.block_map.shape == (10, 12)
 
 
 @pytest.mark.parametrize("grey", [True, False])
@@ -41,3 +43,59 @@ def test_verify_sees_into_cut_blocks():
 def test_verify_refuses_what_it_cannot_judge(image):
     with pytest.raises(jr.JpegRestoreError, match=r"the file is|not finite"):
         jr.verify(image, encode(photo()))
+
+
+def test_the_printed_share_is_the_true_one():
+    data = encode(photo(128, 128, grey=True) // 2 + 60, 100)
+    noisy = pillow(data) + np.random.default_rng(0).normal(0, 0.4, (128, 128))
+    outcome = jr.verify(noisy, data)
+    assert outcome.consistent and outcome.share == pytest.approx(
+        share_in_bins(noisy, jr.read(data), 0.01), abs=1e-3
+    )
+    assert outcome.share < 0.8 and f"{int(outcome.share * 1000) / 10}%" in str(outcome)
+    assert jr.verify(jr.restore(data), data).share == 1
+
+
+def test_a_splice_gets_its_verdict_and_place_and_no_soothing_figure():
+    forged = pillow(data := encode(photo(128, 128), 75)).copy()
+    forged[32:96, 48:112] = photo(64, 64)[::-1]
+    text = str(jr.verify(forged, data))
+    assert text.startswith("Not consistent") and "%" not in text
+    assert "rows 32 to 95, columns 48 to 111" in text
+
+
+def test_it_says_what_could_have_passed():
+    data = encode(photo(grey=True) // 3 + 80, 75)
+    result = jr.restore(data, "tv", zoom=2)
+    assert "only the averages of its 2x2 cells" in str(jr.verify(result, data))
+    decoded = result.decoded[::2, ::2]
+    size, passed = jr.verify(decoded, data).unseen_pixel_edit, []
+    for factor in (0.8, 1.25):
+        edited = decoded.copy()
+        edited[np.arange(64), np.arange(64) % 8 * 9] += factor * size  # one pixel in each block
+        passed.append(1 - jr.verify(edited, data).block_map[:, :8].mean())
+    assert 20 < size < 45 and passed[0] > 0.7 and passed[1] < 0.3
+
+
+@pytest.mark.parametrize("decoder", ["ffmpeg", "fast DCT"])
+@pytest.mark.parametrize("size", [(256, 256), (201, 203)])
+def test_another_decoder_is_not_called_an_edit(tmp_path, decoder, size):
+    (path := tmp_path / "a.jpg").write_bytes(encode(photo(*size), 96))
+    if decoder == "ffmpeg":
+        with av.open(str(path)) as movie:
+            pixels = next(movie.decode()).to_ndarray(format="rgb24").copy()
+    else:
+        with Image.open(path) as picture:
+            picture.decoderconfig = (1, 1)  # Pillow's draft mode, at full size
+            pixels = np.array(picture)
+    outcome = jr.verify(pixels, path)
+    assert outcome.like_another_decoder and "another JPEG decoder" in str(outcome)
+    pixels[64:96, 64:96] = pixels[128:160, 32:64]
+    assert "Not consistent" in str(spliced := jr.verify(pixels, path))
+    assert "rows 64 to 95, columns 64 to 95" in spliced.where
+
+
+def test_a_faint_patch_is_not_blamed_on_a_decoder():
+    forged = pillow(data := encode(photo(128, 128) // 2 + 60, 96)).copy()
+    forged[32:64, 32:64] += 2
+    assert str(jr.verify(forged, data)).startswith("Not consistent")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import tifffile
 import zarr
-from containers import spoil_tile, write_slide, write_stack
+from containers import spoil_tile, write_slide, write_stack, write_tiles
 from distributed import Client, LocalCluster
 from helpers import METHODS, encode, large_photo, photo, psnr
 
@@ -170,3 +170,37 @@ def test_a_cluster_survives_losing_a_worker(slide, tmp_path):
     local = load_image(tmp_path / "local.zarr")[0]
     assert np.array_equal(load_image(tmp_path / "cluster.zarr")[0], local)
     assert np.abs(load_image(tmp_path / "shell.ome.tif")[0].astype(int) - local).max() <= 1
+
+
+@pytest.mark.parametrize("name", ["out.zarr", "out.ome.tif"])
+def test_a_second_export_to_one_name_is_refused_and_harms_nothing(slide, tmp_path, name):
+    refusals = []
+
+    def intrude(fraction, message):
+        if 0 < fraction < 1 and not refusals:
+            with pytest.raises(jr.JpegRestoreError, match="another run is writing") as caught:
+                jr.export(encode(photo()), tmp_path / name, "tv", overwrite=True)
+            refusals.append(caught)
+
+    jr.export(slide, tmp_path / name, "tv", steps=30, progress=intrude)
+    assert refusals and jr.replay(tmp_path / name, slide).matches
+    assert [path.name for path in tmp_path.iterdir()] == [name]
+
+
+@pytest.mark.parametrize("name", ["out.zarr", "out.ome.tif"])
+@pytest.mark.parametrize("tile", [b"not a JPEG", b""])
+def test_an_export_of_nothing_is_an_error(tmp_path, name, tile):
+    path = write_tiles(tmp_path / "a.tif", [tile] * 4, (64, 64))
+    with pytest.raises(jr.JpegRestoreError, match="none of it"):
+        jr.export(path, tmp_path / name, "tv")
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_zarr_levels_lie_on_one_another(tmp_path):
+    ramp = np.tile(np.linspace(0, 255, 2051), (16, 1))
+    jr.export(encode(np.rint(ramp).astype("u1"), 95), tmp_path / "a.zarr", "tv", depth="float")
+    group = zarr.open_group(tmp_path / "a.zarr", mode="r")
+    scale, shift = group.attrs["ome"]["multiscales"][0]["datasets"][1]["coordinateTransformations"]
+    assert (scale["scale"], shift["translation"]) == ([4, 4], [1.5, 1.5])
+    places = np.arange(512) * scale["scale"][1] + shift["translation"][1]
+    assert abs(np.mean(group["1"][0, :512] - np.interp(places, np.arange(2051), ramp[0]))) < 0.03

@@ -1,18 +1,24 @@
 """Every file of a conformance folder, given as ``--shared``."""
 
 import warnings
+from contextlib import nullcontext
 from pathlib import Path
 
+import av
 import imagecodecs
 import numpy as np
+import openslide
+import pillow_heif
 import pydicom
+import pypdf
 import pytest
 import tifffile
-from helpers import psnr
+from helpers import pillow, psnr
 from PIL import Image
 
 import napari_jpeg_restore as jr
 
+TILED = (".tif", ".tiff", ".svs", ".ndpi", ".scn")
 REFUSED = {
     "empty.jpg": "empty",
     "png_renamed.jpg": "PNG",
@@ -20,27 +26,63 @@ REFUSED = {
     "truncated_header.jpg": "cut off",
     "lossless_huffman": "no DCT coefficients",
     "ls-32": "no DCT coefficients",
-    "JPEG2000.dcm": "no DCT coefficients",
+    "JPEG2000.dcm": "signed",
     "SC_rgb_jpeg_gdcm.dcm": "nothing to restore",
     "16bit.cropped.jp2": "nothing to restore",
-    "sample.heic": "pnp",
+}
+WARNED = {
+    "rgb_over": "tagged RGB",
+    "ycbcr_over": "tagged YCbCr",
+    "twain": "leaves out 1",
+    "sugarshack": "leaves out 1",
 }
 
 
 def pytest_generate_tests(metafunc):
     shared = metafunc.config.getoption("--shared")
     skipped = [pytest.param(None, marks=pytest.mark.skip(reason="needs --shared FOLDER"))]
-    files = sorted(shared.glob("jpeg-files/*/*")) if shared else skipped
+    found = [*shared.glob("jpeg-files/*/*"), *shared.glob("jpeg-files/*/made/*")] if shared else []
+    files = sorted(path for path in found if path.name != "made") or skipped
     metafunc.parametrize("path", files, ids=lambda path: path and path.name)
+
+
+def _streams_alone(path: Path):
+    if path.suffix == ".dcm":
+        return pillow(next(pydicom.encaps.generate_frames(pydicom.dcmread(path).PixelData)))
+    with tifffile.TiffFile(path) as tiff:
+        page = tiff.pages[0]
+        segments = tiff.filehandle.read_segments(page.dataoffsets, page.databytecounts)
+        tiles = [imagecodecs.jpeg8_decode(data, tables=page.jpegtables) for data, _ in segments]
+    return np.vstack([np.hstack(tiles[:2]), np.hstack(tiles[2:])])
 
 
 def _reference(path: Path):
     if path.name == "JPGExtended.dcm":  # pydicom has no 12-bit decoder of its own
         return _reference(path.with_name("JPGExtended_frame.jpg"))
+    if path.is_dir():
+        return pydicom.dcmread(path / "7_0").pixel_array[:, :576, :768]
+    if "_over_" in path.name:  # other readers follow the tag, so take the streams alone
+        return _streams_alone(path)
     if path.suffix == ".dcm":
-        return pydicom.dcmread(path).pixel_array
-    if path.suffix in (".tif", ".svs"):
-        return tifffile.imread(path)
+        dataset = pydicom.dcmread(path)
+        side = dataset.get("TotalPixelMatrixRows")
+        return dataset.pixel_array[:side, :side]
+    if path.suffix in (".avi", ".mjpeg"):
+        with av.open(str(path)) as movie:
+            return np.array(
+                [pillow(bytes(packet)) for packet in movie.demux(video=0) if packet.size]
+            )
+    if path.suffix == ".pdf":
+        return np.asarray(pypdf.PdfReader(path).pages[3].images[0].image)
+    if path.name == "philips.tiff":
+        with openslide.OpenSlide(path) as slide:
+            pixels = np.asarray(slide.read_region((0, 0), 0, slide.dimensions))
+        return np.where(pixels[..., 3:], pixels[..., :3], 255)
+    if path.name == "ojpeg-tile.tif":
+        return np.asarray(Image.open(path).convert("RGB"))
+    if path.suffix in TILED:
+        pages = {"app.tif": {"key": range(3)}, "leica.scn": {"series": 1}}
+        return tifffile.imread(path, **pages.get(path.name, {}))
     if "_dnl" in path.name:  # the suite's one picture, which no library reads in this form
         return np.asarray(Image.open(path.with_name("baseline-32x32x8_restarts.jpg")))
     try:
@@ -55,18 +97,26 @@ def test_file(path, method):
         with pytest.raises(jr.JpegRestoreError, match=cause):
             jr.restore(path, method)
         return
-    if path.name.startswith("truncated"):
+    if path.suffix == ".heic":
+        result = jr.restore(path, method.replace("tv", "pnp"), region=(0, 0, 32, 32))
+        assert np.array_equal(result.decoded, np.asarray(pillow_heif.open_heif(path))[:32, :32])
+        return
+    if (
+        path.name.startswith("truncated") and path.name != "truncated_jpeg.jpg"
+    ):  # lacks only its end
         with pytest.warns(jr.JpegRestoreWarning, match=r"truncated.*\d%"):
             assert np.isfinite(jr.restore(path, method).image).all()
         return
-    result = jr.restore(path, method)
+    warning = next((v for k, v in WARNED.items() if path.name.startswith(k)), None)
+    with pytest.warns(jr.JpegRestoreWarning, match=warning) if warning else nullcontext():
+        result = jr.restore(path, method)
+        assert jr.verify(result, path).consistent
     with warnings.catch_warnings(action="ignore"):
         reference = _reference(path)
     assert result.image.shape == result.decoded.shape == reference.shape
     error = np.abs(result.decoded - reference)
     # Containers' own decoders do not smooth chroma across tiles.
-    assert (np.quantile(error, 0.9) if path.suffix in (".tif", ".svs") else error.max()) < 4
-    assert jr.verify(result, path).consistent
+    assert (np.quantile(error, 0.9) if path.suffix in TILED else error.max()) < 4
     original = path.with_name("original.png")
     if original.exists() and reference.shape == (101, 133, 3):
         truth = np.asarray(Image.open(original).convert("RGB"))

@@ -123,7 +123,9 @@ def test_missing_and_differently_quantized_tiles(tmp_path):
     layout = {"shape": (32, 96), "dtype": "u1", "tile": (32, 32), "compression": "jpeg"}
     tifffile.imwrite(tmp_path / "a.tif", iter(streams), **layout)
     image = jr.restore(tmp_path / "a.tif", "tv").image
-    alone = [jr.restore(stream, "tv").image if stream else np.zeros((32, 32)) for stream in streams]
+    alone = [
+        jr.restore(stream, "tv").image if stream else np.full((32, 32), 255) for stream in streams
+    ]
     assert np.array_equal(image, np.hstack(alone))
 
 

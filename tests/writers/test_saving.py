@@ -9,7 +9,7 @@ from helpers import encode, large_photo, photo
 from PIL import Image, ImageCms, ImageOps, PngImagePlugin
 
 import napari_jpeg_restore as jr
-from napari_jpeg_restore.pipeline.saved import load_image, load_record
+from napari_jpeg_restore.pipeline.saved import in_source_range, load_image, load_record
 from napari_jpeg_restore.writers import images
 
 
@@ -29,7 +29,7 @@ def test_depths_keep_the_pixels_and_the_record(tmp_path, name, depth, grey, dtyp
     raw = np.asarray(Image.open(path)) if name.endswith("png") else tifffile.imread(path)
     assert raw.dtype == dtype
     pixels, record = load_image(path)
-    assert np.abs(pixels - result.image).max() <= error
+    assert np.abs(in_source_range(pixels, 8) - result.image).max() <= error
     assert record.items() >= result.record.items()
 
 
@@ -122,3 +122,9 @@ def test_format_version_1_opens_and_a_later_one_is_refused(tmp_path):
     assert jr.replay(tmp_path / "1.png", data).matches
     with pytest.raises(jr.JpegRestoreError, match="later version"):
         jr.replay(tmp_path / "2.png", data)
+
+
+def test_a_grey_png_drops_a_colour_profile(tmp_path):
+    profile = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
+    result = jr.restore(encode(photo(grey=True), icc_profile=profile), "tv")
+    assert b"iCCP" not in result.save(tmp_path / "a.png").read_bytes()

@@ -8,12 +8,13 @@ from collections.abc import Sequence
 
 from ..errors import JpegRestoreError, JpegRestoreWarning
 from . import batch, commands
-from .output import say
+from .output import prepare_streams, say
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """0 on success; 1 if a file failed or a check came out negative; 2 for an error."""
     words = list(sys.argv[1:] if arguments is None else arguments)
+    prepare_streams()
     with warnings.catch_warnings(action="always", category=JpegRestoreWarning):
         warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
         try:

@@ -4,51 +4,79 @@ from __future__ import annotations
 
 import argparse
 import json
+from collections.abc import Callable
+from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 from ..errors import JpegRestoreError, printable
 from ..evidence.inspection import inspect
 from ..evidence.replay import replay
 from ..evidence.verification import verify
+from ..readers.contents import contents
 from ..tools.dictionaries import learn_dictionary
+from .arguments import add_choice, expanded
 from .demo import demo
 from .output import say
 
-COMMANDS = ("inspect", "verify", "replay", "learn-dictionary", "demo")
+COMMANDS = ("contents", "inspect", "verify", "replay", "learn-dictionary", "demo")
 
 
-def _inspect(arguments: argparse.Namespace) -> int:
-    found = []
-    for path in arguments.files:
+def _chosen(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {"series": arguments.series, "colour_space": arguments.colour_space}
+
+
+def _describe_each(
+    arguments: argparse.Namespace, describe: Callable[[Path], tuple[Any, str]]
+) -> int:
+    """``describe`` gives the answer for JSON, and as text."""
+    found, paths = [], expanded(arguments.files)
+    for path in paths:
         try:
-            found.append(inspect(path))
+            found.append(describe(path))
         except JpegRestoreError as error:
             say(f"error: {error}")
     if arguments.json and found:
-        described = [one.to_dict() for one in found]
-        print(json.dumps(described if arguments.files[1:] else described[0]))
+        print(json.dumps([one for one, _ in found] if paths[1:] else found[0][0]))
     elif found:
-        print(*found, sep="\n\n")
-    return 0 if len(found) == len(arguments.files) else 2
+        print(*(text for _, text in found), sep="\n\n")
+    return 0 if len(found) == len(paths) else 2
+
+
+def _contents(arguments: argparse.Namespace) -> int:
+    def describe(path: Path) -> tuple[Any, str]:
+        images = contents(path)
+        return [asdict(one) for one in images], "\n  ".join(
+            map(str, [printable(str(path)), *images])
+        )
+
+    return _describe_each(arguments, describe)
+
+
+def _inspect(arguments: argparse.Namespace) -> int:
+    def describe(path: Path) -> tuple[Any, str]:
+        found = inspect(path, **_chosen(arguments))
+        return found.to_dict(), str(found)
+
+    return _describe_each(arguments, describe)
 
 
 def _verify(arguments: argparse.Namespace) -> int:
-    outcome = verify(arguments.image, arguments.source)
+    outcome = verify(arguments.image, arguments.source, **_chosen(arguments))
     print(json.dumps(outcome.to_dict()) if arguments.json else outcome)
     return 0 if outcome.consistent else 1
 
 
 def _replay(arguments: argparse.Namespace) -> int:
     outcome = replay(arguments.image, arguments.source)
-    facts = {"matches": outcome.matches, "largest_difference": min(outcome.largest_difference, 1e9)}
-    print(json.dumps(facts) if arguments.json else outcome)
+    print(json.dumps(outcome.to_dict()) if arguments.json else outcome)
     return 0 if outcome.matches else 1
 
 
 def _learn(arguments: argparse.Namespace) -> int:
     say("Learning; this takes about a second for each cluster.")
     path = learn_dictionary(
-        arguments.images,
+        expanded(arguments.images),
         arguments.output,
         clusters=arguments.clusters,
         overwrite=arguments.overwrite,
@@ -67,7 +95,9 @@ def run(words: list[str]) -> int:
         return sub
 
     inspecting = command("inspect", _inspect, "Show how a JPEG was made.")
-    inspecting.add_argument("files", nargs="+", type=Path)
+    listing = command("contents", _contents, "List every image in a file.")
+    for sub in (inspecting, listing):
+        sub.add_argument("files", nargs="+", type=Path)
     verifying = command(
         "verify", _verify, "Check an image against a JPEG. Exits 1 if it is ruled out."
     )
@@ -75,7 +105,9 @@ def run(words: list[str]) -> int:
     for sub in (verifying, replaying):
         sub.add_argument("image", type=Path)
         sub.add_argument("source", type=Path)
-    for sub in (inspecting, verifying, replaying):
+    for sub in (inspecting, verifying):
+        add_choice(sub)
+    for sub in (listing, inspecting, verifying, replaying):
         sub.add_argument("--json", action="store_true")
     learning = command("learn-dictionary", _learn, "Learn a dictionary for method graph.")
     learning.add_argument(

@@ -47,7 +47,7 @@ def _in_napari() -> None:
 
 def _to_folder(folder: Path) -> None:
     source_file = sample("photograph")
-    result = with_bar(iter_restore(source_file, Request.of("auto", "auto", {})), source_file.name)
+    result = with_bar(iter_restore(source_file, Request.of("auto", "auto", {})))
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
     with new_file(folder / source_file.name, (), False) as file:

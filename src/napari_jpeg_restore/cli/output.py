@@ -2,34 +2,38 @@
 
 from __future__ import annotations
 
+import io
 import sys
 from typing import TypeVar
 
 from tqdm import tqdm
 
-from ..compute.progress import COMPILING, Progress, Work, finish
+from ..compute.progress import Notices, Progress, Work, finish
 from ..errors import printable
 
 T = TypeVar("T")
-_told_of_compiling = False
+
+
+def prepare_streams() -> None:
+    """A Windows pipe takes only its code page, and a file's name may lie outside that."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
+            stream.reconfigure(errors="backslashreplace")
 
 
 def say(text: str) -> None:
-    tqdm.write(printable(text), file=sys.stderr)
+    if sys.stderr:  # pythonw has none
+        tqdm.write(printable(text), file=sys.stderr)
 
 
-def with_bar(work: Work[T], label: str, quiet: bool = False) -> T:
-    layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
-    with tqdm(
-        total=1.0, desc=printable(label), bar_format=layout, leave=False, disable=quiet or None
-    ) as bar:
+def with_bar(work: Work[T], quiet: bool = False) -> T:
+    layout, notices = "{percentage:3.0f}%|{bar}| {elapsed}{postfix}", Notices(say)
+    is_off = quiet or not sys.stderr
+    with tqdm(total=1.0, bar_format=layout, leave=False, disable=is_off or None) as bar:
 
         def watch(step: Progress) -> None:
-            global _told_of_compiling
-            if step.message == COMPILING and not _told_of_compiling:
-                _told_of_compiling = True
-                say(f"{COMPILING}; they are kept for later runs.")
+            notices.watch(step)
             bar.n = step.fraction
-            bar.set_postfix_str(step.message)
+            bar.set_postfix_str(printable(step.message))
 
         return finish(work, watch)

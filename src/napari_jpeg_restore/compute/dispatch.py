@@ -16,6 +16,7 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 compiling = threading.Event()  # set while Numba compiles a kernel that is not yet on disk
+uncached = threading.Event()  # set once it is known that kernels cannot be kept there
 
 
 def namespace(array: Array) -> Any:

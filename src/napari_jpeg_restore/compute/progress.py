@@ -13,10 +13,11 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 from threadpoolctl import ThreadpoolController
 
 from ..errors import JpegRestoreError
-from .dispatch import compiling
+from .dispatch import compiling, uncached
 
 T = TypeVar("T")
 COMPILING = "Compiling kernels (first run only)"
+ESTIMATE = "This will take about"
 
 
 class Progress(NamedTuple):
@@ -32,6 +33,22 @@ _blas_lock = threading.Lock()
 _blas_users = 0
 _blas_limits: Any = None
 _blas_controller = functools.cache(ThreadpoolController)  # finding the libraries takes milliseconds
+
+
+class Notices:
+    """Passes on, once each, the progress messages that explain a long wait."""
+
+    def __init__(self, tell: Callable[[str], object]) -> None:
+        self.tell, self.told = tell, {""}
+
+    def watch(self, step: Progress) -> None:
+        text = step.message if step.message.startswith(ESTIMATE) else ""
+        if step.message == COMPILING:
+            kept = f"{COMPILING}; they are kept for later runs."
+            text = "Compiling kernels." if uncached.is_set() else kept
+        if text not in self.told:
+            self.told.add(text)
+            self.tell(text)
 
 
 def finish(work: Generator[Any, None, T], watch: Callable[[Any], object] | None = None) -> T:

@@ -11,6 +11,7 @@ from ..errors import prefix_errors, printable
 from ..jpeg.history import History, history_of
 from ..jpeg.image import JpegImage
 from ..jpeg.tables import estimate_quality
+from ..readers.choice import Choice
 from ..readers.opening import Source, open_series, representative
 
 HISTOGRAM_REACH = 32
@@ -165,13 +166,17 @@ def inspect_jpeg(jpeg: JpegImage) -> Inspection:
     )
 
 
-def inspect(source: Source) -> Inspection:
+def inspect(
+    source: Source, *, series: int | str | None = None, colour_space: str = "auto"
+) -> Inspection:
     """Describe how a JPEG was made, and look for signs of earlier compression.
 
     Parameters
     ----------
     source : path, bytes, binary file, list of those, or JpegImage
         Of a stack, the first frame is described, and of a slide a sample of its tiles.
+    series, colour_space : optional
+        As for `restore`.
 
     Returns
     -------
@@ -192,10 +197,10 @@ def inspect(source: Source) -> Inspection:
     >>> found.quality, abs(found.first_quality - 50) <= 3
     (85, True)
     """
-    series = open_series(source)
-    if series.in_memory_jpeg:
-        return inspect_jpeg(series.in_memory_jpeg)
-    with prefix_errors(series.name):
-        jpeg = representative(series)
-        origin = replace(jpeg.origin, sha256=series.identity()["sha256"])
-    return replace(inspect_jpeg(replace(jpeg, origin=origin)), shape=series.levels[0][0].shape)
+    opened = open_series(source, Choice(series, colour_space))
+    if opened.in_memory_jpeg:
+        return inspect_jpeg(opened.in_memory_jpeg)
+    with prefix_errors(opened.name):
+        jpeg = representative(opened)
+        origin = replace(jpeg.origin, sha256=opened.identity()["sha256"])
+    return replace(inspect_jpeg(replace(jpeg, origin=origin)), shape=opened.levels[0][0].shape)

@@ -3,29 +3,30 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..errors import JpegRestoreError, prefix_errors, printable
+from ..errors import JpegRestoreError, prefix_errors
+from ..jpeg.faults import Fault, Faults
+from ..jpeg.image import JpegImage
+from ..pipeline.request import Request
+from ..pipeline.restorer import Restorer
 from ..pipeline.result import Result
-from ..pipeline.saved import load_image
-from ..pipeline.whole import restore
+from ..pipeline.saved import load_record
+from ..pipeline.whole import emit_warnings, iter_restore, run_blocking
+from ..readers.choice import Choice
 from ..readers.coded import CodedImage
-from ..readers.opening import Source, open_source
+from ..readers.entries import find_index, main_index
+from ..readers.opening import Source, list_entries, open_entry
 from ..readers.recovery import recover
 from ..readers.series import Series
-
-
-def check_source(record: dict[str, Any], opened: Series | CodedImage) -> None:
-    digest = opened.origin.sha256 if isinstance(opened, CodedImage) else opened.identity()["sha256"]
-    name, recorded = (printable(str(record["source"][key])) for key in ("name", "sha256"))
-    if digest != record["source"]["sha256"]:
-        raise JpegRestoreError(
-            f"the result was made from another file: {name} had SHA-256 {recorded}, and "
-            f"{printable(opened.name)} has {digest}."
-        )
+from .claims import check_source, untrue_claims
+from .stored import compare_export, compare_image, is_export
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +36,16 @@ class Replay:
     Attributes
     ----------
     matches : bool
-        Whether no value differs by more than saving and floating point account for.
+        Whether no value differs by more than saving and floating point account for, and the
+        record says nothing that the source or the run contradicts.
     largest_difference : float
         In the source's range.
+    problems : tuple of str
+        Why it does not match.
+    corrections : tuple of str
+        Faults of the release that saved it, since corrected, which the run had to repeat.
     result : Result
-        The repeated run.
+        The repeated run. For an export, it is made when it is first asked for.
 
     Examples
     --------
@@ -52,13 +58,48 @@ class Replay:
 
     matches: bool
     largest_difference: float
-    result: Result = field(repr=False)
+    _repeat: Callable[[], Result] = field(repr=False)
+    problems: tuple[str, ...] = ()
+    corrections: tuple[str, ...] = ()
+
+    @property
+    def result(self) -> Result:
+        return self._repeat()
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "matches": self.matches,
+            "largest_difference": min(self.largest_difference, 1e9),
+            "problems": list(self.problems),
+            "corrections": list(self.corrections),
+        }
 
     def __str__(self) -> str:
-        verdict = "matches" if self.matches else "does NOT match"
-        return (
+        verdict = "matches" if self.matches else f"does NOT match: {'; '.join(self.problems)}"
+        text = (
             f"The repeated run {verdict}. The largest difference is {self.largest_difference:.3g}."
         )
+        if self.corrections:
+            text += (
+                " It was repeated as the earlier release that saved it ran, in which "
+                f"{', and '.join(self.corrections)}. That has been corrected, so restoring the "
+                "file again gives a different, better result."
+            )
+        return text
+
+
+def _open_as_recorded(
+    record: dict[str, Any], source: Source, faults: Faults
+) -> Series | CodedImage:
+    if record["source"]["coefficients_estimated"] and not isinstance(source, JpegImage):
+        source = recover(source)
+    choice = Choice.recorded(record, faults)
+    name, entries = list_entries(source, choice)
+    index = main_index(entries) if choice.series is None else find_index(entries, choice.series)
+    opened = open_entry(name, entries, index, choice)
+    check_source(record, opened)
+    frame = record["source"].get("frame")
+    return opened if frame is None or isinstance(opened, CodedImage) else opened.one_frame(frame)
 
 
 def replay(saved: str | os.PathLike[str], source: Source, **overrides: Any) -> Replay:
@@ -93,19 +134,27 @@ def replay(saved: str | os.PathLike[str], source: Source, **overrides: Any) -> R
     >>> jr.replay(saved, jpeg).matches
     True
     """
-    pixels, record = load_image(saved)
-    with prefix_errors(os.path.basename(saved)):
+    path, record = Path(saved), load_record(saved)
+    with prefix_errors(path.name):
         if record is None:
             raise JpegRestoreError("it holds no record, so it was not saved by this package.")
-        opened = open_source(
-            recover(source) if record["source"]["coefficients_estimated"] else source
-        )
-        check_source(record, opened)
-        result = restore(
-            opened, record["method"], region=record["region"], **record["options"] | overrides
-        )
-    same_shape = pixels.shape == result.image.shape
-    difference = float(np.abs(pixels - result.image).max()) if same_shape else float("inf")
-    rounding = 0 if record["saved"]["depth"] == "float" else 0.5 / record["saved"]["scale"]
-    floating_point = 0.05 * 2 ** (record["source"]["precision"] - 8)
-    return Replay(difference <= rounding + floating_point, difference, result)
+        faults = Faults.of_release(str(record.get("version", "0.1.0")))
+        opened = _open_as_recorded(record, source, faults)
+        device, skipped = overrides.pop("device", "auto"), {f"options.{k}" for k in overrides}
+        request = Request.of(record["method"], device, record["options"] | overrides)
+        repeat = cache(lambda: run_blocking(iter_restore(opened, request, record["region"]), None))
+        if isinstance(opened, Series) and is_export(path):
+            compared = compare_export(path, Restorer(opened, request))
+        else:
+            compared = compare_image(path, repeat())
+    emit_warnings(compared.fresh_record)
+    skipped |= {"saved.axis_order", "edited"}
+    problems = ["it was edited after it was restored"] * bool(record.get("edited"))
+    if not compared.largest <= compared.allowed:
+        problems.append("the pixels differ" if compared.largest < np.inf else "the shapes differ")
+    problems += compared.problems
+    if not record.get("edited") and compared.largest < np.inf:
+        claims = untrue_claims(record, compared.fresh_record, skipped)
+        problems += [f"in its record, {phrase}" for phrase in claims]
+    corrections = [fault.value[1] for fault in Fault if fault in faults.met and not problems]
+    return Replay(not problems, compared.largest, repeat, tuple(problems), tuple(corrections))

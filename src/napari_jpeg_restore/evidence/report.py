@@ -16,13 +16,15 @@ import numpy as np
 from ..compute.measures import strongest_channel
 from ..compute.tiling import Window
 from ..errors import JpegRestoreError, printable
+from ..pipeline.record import run_name
 from ..pipeline.result import Result
+from ..readers.choice import Choice
 from ..readers.coded import CodedImage
 from ..readers.opening import Source, open_source
 from ..writers.atomic import new_file
 from ..writers.pictures import difference_colours, picture
+from .claims import check_source
 from .inspection import inspect
-from .replay import check_source
 from .verification import verify
 
 _OVERVIEW_SIDE, _DETAIL_SIDE = 1200, 128
@@ -30,6 +32,7 @@ _PAGE = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8">
 <meta http-equiv="Content-Security-Policy"
  content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<meta name="napari-jpeg-restore" content="{run}">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>{title}</title>
 <style>
@@ -64,7 +67,9 @@ def _figures(before: np.ndarray, after: np.ndarray, result: Result, css: str, wh
         (colours, 255, f"Difference: blue is -{limit:.1f}, red is +{limit:.1f}"),
     ):
         stream = io.BytesIO()
-        picture(pixels, top, output_metadata.tags.orientation).save(stream, "PNG")
+        picture(pixels, top, output_metadata.tags.orientation, output_metadata.has_alpha).save(
+            stream, "PNG"
+        )
         source = "data:image/png;base64," + base64.b64encode(stream.getvalue()).decode()
         figures.append(
             f'<figure><img alt="{caption}" src="{source}">'
@@ -127,7 +132,8 @@ def report(
     >>> "Consistent with the file" in page.read_text(encoding="utf-8")
     True
     """
-    record, opened = result.record, open_source(source)
+    record = result._true_record()
+    opened = open_source(source, Choice.recorded(record))
     check_source(record, opened)
     if record["region"]:
         raise JpegRestoreError("a report needs the whole image restored, not a region.")
@@ -162,5 +168,5 @@ def report(
     ]
     title = escape(f"Restoration of {printable(opened.name)}")
     with new_file(Path(path), result._output_metadata.sources, overwrite) as file:
-        file.write(_PAGE.format(title=title, body="\n".join(body)).encode())
+        file.write(_PAGE.format(run=run_name(record), title=title, body="\n".join(body)).encode())
     return Path(path)

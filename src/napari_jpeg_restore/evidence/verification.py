@@ -1,176 +1,97 @@
-"""Does an image agree with a JPEG? ``docs/evidence.md`` derives the tolerance."""
+"""`verify`: does an image agree with a JPEG?"""
 
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass, field
-from itertools import pairwise
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..compute.blocks import average, repeat
-from ..compute.tiling import Window, split
-from ..errors import JpegRestoreError, prefix_errors
-from ..jpeg.bins import Bins, bins_of, mcu_shape, whole_window
-from ..jpeg.image import JpegImage, blocks_under
+from ..compute.tiling import Window
+from ..errors import JpegRestoreError, prefix_errors, printable, warn
+from ..jpeg.image import trimmed
 from ..jpeg.pixels import decode
 from ..pipeline.result import Result
-from ..pipeline.saved import load_image
-from ..readers.opening import Source, open_series, read, single_image
+from ..pipeline.saved import in_source_range, load_image
+from ..readers.choice import Choice
+from ..readers.opening import Source, open_series
 from ..readers.pixels import without_opaque_alpha
-
-# Rounding moves each of 64 samples by at most half a level, and the DCT keeps distances.
-ROUNDING = 0.5 * 8
-_PADDING_ROUNDS = 60
-
-
-@dataclass(frozen=True, eq=False)
-class Verification:
-    """What `verify` found. It is true if the image is consistent, and prints as a sentence.
-
-    Attributes
-    ----------
-    consistent : bool
-        Whether the file allows every block of the image.
-    share : float
-        The fraction of coefficients in their bins, allowing for rounding.
-    block_map : ndarray of bool
-        True for each 8x8 block of pixels that the file rules out. A stack adds leading axes.
-    offset : (int, int)
-        How far before the image the map's first block starts: zero, unless it was cropped.
-
-    Examples
-    --------
-    >>> import napari_jpeg_restore as jr
-    >>> from skimage import data
-    >>> jpeg = jr.simulate(data.camera()[100:164, 200:280], quality=30)
-    >>> edited = jr.restore(jpeg).image
-    >>> edited[8:16, 16:24] = 255
-    >>> [axis.tolist() for axis in jr.verify(edited, jpeg).block_map.nonzero()]
-    [[1], [2]]
-    """
-
-    consistent: bool
-    share: float
-    block_map: np.ndarray = field(repr=False)
-    offset: tuple[int, int] = (0, 0)
-
-    def __bool__(self) -> bool:
-        return self.consistent
-
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "consistent": self.consistent,
-            "share": self.share,
-            "blocks": self.block_map.size,
-            "blocks_outside": int(self.block_map.sum()),
-        }
-
-    def __str__(self) -> str:
-        verdict = "Consistent" if self.consistent else "Not consistent"
-        return (
-            f"{verdict} with the file: {self.share:.4%} of coefficients lie in their bins, and "
-            f"{self.block_map.sum():,} of {self.block_map.size:,} blocks lie outside."
-        )
+from ..readers.series import Series
+from .blocks import check_blocks, unseen_edits
+from .verdict import Verification, largest_area
 
 
-def _excess(bins: Bins, planes: np.ndarray, channel: int) -> np.ndarray:
-    offset = np.abs(bins.coefficients(planes, channel) - bins.centres(channel))
-    return np.maximum(offset - bins.tables[channel] / 2, 0)
-
-
-def _distance(excess: np.ndarray) -> np.ndarray:
-    return np.sqrt(np.einsum("rcvu,rcvu->rc", excess, excess))
-
-
-def _completed(pixels: np.ndarray, jpeg: JpegImage, bins: Bins, shown: Window) -> np.ndarray:
-    """Planes for whole MCUs. Pixels past the edge are unknown, so take the most favourable."""
-    known = jpeg.colour.to_planes(pixels)
-    if jpeg.oversampling != (1, 1):
-        known = np.stack([repeat(plane, *jpeg.oversampling) for plane in known])
-    if known.shape == bins.shape:
-        return known
-    shown = shown.scaled(*jpeg.oversampling)
-    padding = (shown.top, bins.shape[1] - shown.bottom), (shown.left, bins.shape[2] - shown.right)
-    planes = last = np.pad(known, ((0, 0), *padding), mode="edge")
-    for done in range(_PADDING_ROUNDS):  # accelerated descent on the distance to the bins
-        planes, last = (
-            bins.project(planes + np.float32(done / (done + 3)) * (planes - last)),
-            planes,
-        )
-        planes[:, *shown.slices] = known
-    return planes
-
-
-def _tiles(jpeg: JpegImage) -> list[Window]:
-    """Cut blocks get thin tiles of their own, since they take many times the work."""
-    mcu, whole = mcu_shape(jpeg), whole_window(jpeg)
-    edges = [
-        sorted({0, -(-start // unit) * unit, stop // unit * unit, -(-stop // unit) * unit})
-        for start, stop, unit in zip(whole[:2], whole[2:], mcu, strict=True)
-    ]
-    parts = [Window(t, x, b, r) for t, b in pairwise(edges[0]) for x, r in pairwise(edges[1])]
-    return [tile for part in parts for tile in split(part, mcu, 512)]
-
-
-def _at_file_size(image: np.ndarray, jpeg: JpegImage) -> np.ndarray:
-    zoom = max(image.shape[0] // jpeg.height, 1) if image.ndim else 1
-    if image.dtype.kind not in "uif" or image.shape != (
-        zoom * jpeg.height,
-        zoom * jpeg.width,
-        *jpeg.shape[2:],
-    ):
+def _at_file_size(image: np.ndarray, series: Series) -> tuple[np.ndarray, int]:
+    """The frames along one axis, and how much they were enlarged."""
+    (height, width, *channels), leading = series.levels[0][0].shape, series.leading
+    zoom = max(image.shape[len(leading)] // height, 1) if image.ndim > len(leading) else 1
+    wanted = (*leading, zoom * height, zoom * width, *channels)
+    if image.dtype.kind not in "uif" or image.shape != wanted:
         raise JpegRestoreError(
-            f"the image is {image.shape} {image.dtype}, but the file is {jpeg.shape}. Pass numbers "
-            "in the stored orientation, at the file's size or a whole multiple of it."
+            f"the image is {image.shape} {image.dtype}, but the file is {series.shape()}. Pass "
+            "numbers in the stored orientation, at the file's size or a whole multiple of it."
         )
     if not np.isfinite(image).all():
         raise JpegRestoreError("the image holds values that are not finite.")
-    if zoom == 1:
-        return image
-    channels = np.moveaxis(image.reshape(*image.shape[:2], -1), -1, 0)
-    means = [average(np.ascontiguousarray(channel, np.float32), zoom, zoom) for channel in channels]
-    return np.stack(means, -1).reshape(jpeg.shape)
+    cells = image.reshape(-1, height, zoom, width, zoom, *channels)
+    return cells[:, :, 0, :, 0] if zoom == 1 else cells.mean(axis=(2, 4), dtype=np.float32), zoom
 
 
-def verify_pixels(image: np.ndarray, jpeg: JpegImage) -> Verification:
-    image, whole = _at_file_size(image, jpeg), whole_window(jpeg)
-    # Colour decoders round twice: each component, and then RGB.
-    is_mixed = jpeg.colour.has_chroma or max(map(max, jpeg.factors)) > 1
-    tolerance = ROUNDING * (2 if is_mixed else 1) / jpeg.colour.scale
-    (down, across), blocks = jpeg.oversampling, whole.aligned(mcu_shape(jpeg))
-    ruled_out = np.zeros((blocks.bottom * down // 8, blocks.right * across // 8), bool)
-    outside = 0
-    for tile in _tiles(jpeg):
-        bins, shown = bins_of(jpeg, tile), tile.clipped(whole)
-        region = shown.within(whole)
-        enlargements = (True, False) if max(map(max, jpeg.factors)) > 1 else (False,)
-        versions = [
-            image[region.slices],
-            *(decode(jpeg, region, smooth) for smooth in enlargements),
-        ]
-        planes = [_completed(pixels, jpeg, bins, shown.within(tile)) for pixels in versions]
-        for channel, factors in enumerate(jpeg.factors):
-            corner = blocks_under(jpeg, tile, channel)
-            real = blocks_under(jpeg, shown, channel).within(corner).slices
-            excess, *ordinary = (_excess(bins, version, channel) for version in planes)
-            # Clipping and smooth enlargement take even the ordinary decode out of its bins.
-            allowed = tolerance + np.max([_distance(e) for e in ordinary], axis=0)
-            failed = np.zeros(allowed.shape, bool)
-            failed[real] = (_distance(excess) > allowed)[real]
-            beyond = excess[failed] > np.max(ordinary, axis=0)[failed] + tolerance / 8
-            outside += int(beyond.sum())
-            ruled_out[corner.scaled(*factors).slices] |= repeat(failed, *factors)
-    rows, columns = (-(-length // 8) for length in whole[2:])
-    block_map = ruled_out.reshape(-1, down, ruled_out.shape[1] // across, across).max(axis=(1, 3))
-    total = sum(component.coefficients.size for component in jpeg.components)
+def _is_one_patch(blocks: np.ndarray) -> bool:
+    """A decoder's differences are scattered over the image."""
+    places = np.argwhere(blocks)
+    box = np.prod(np.ptp(places, axis=0) + 1)
+    return bool(len(places) >= 4 and len(places) > box / 2 and box < blocks.size / 4)
+
+
+def _verify_series(image: np.ndarray, series: Series) -> Verification:
+    frames, zoom = _at_file_size(image, series)
+    size, offset = frames.shape[1:3], whole.offset if (whole := series.in_memory_jpeg) else (0, 0)
+    grid = [-(-(length + shift) // 8) for length, shift in zip(size, offset, strict=True)]
+    maps, has_data = np.zeros((2, len(frames), *grid), bool), np.zeros((len(frames), *grid), bool)
+    outside, total, unseen = 0, 0, (0.0, 0.0)
+    for number, (frame, pixels) in enumerate(zip(series.levels[0], frames, strict=True)):
+        reading = frame.read(frame.bounds)
+        pixels = pixels.astype(np.float32) if reading.blanks else pixels
+        for text in reading.warnings:
+            warn(f"{printable(series.name)}: {text}")
+        for jpeg, placed in reading.parts:
+            shown = placed.clipped(frame.bounds)
+            jpeg = jpeg if jpeg.shape[:2] == shown.shape else trimmed(jpeg, *shown.shape)
+            for blank in (one.clipped(shown) for one in reading.blanks):
+                if blank.area:  # the gaps between joined tiles hold only our own filling
+                    pixels[blank.slices] = decode(jpeg, blank.within(shown))
+            found = check_blocks(pixels[shown.slices], jpeg)
+            at = Window(0, 0, *found.ruled_out.shape).moved(shown.top // 8, shown.left // 8).slices
+            maps[:, number, *at] |= found[:2]
+            outside, total = outside + found.outside, total + found.coefficients
+            has_data[number, *at], unseen = True, max(unseen, unseen_edits(jpeg))
+        for blank in reading.blanks:
+            has_data[number, *Window(*(edge // 8 for edge in blank)).slices] = False
+    if not total:
+        raise JpegRestoreError("none of its image data can be read.")
+    ruled_out, unexplained = maps & has_data
+    worst = unexplained if unexplained.any() else ruled_out
     return Verification(
-        not ruled_out.any(), 1 - outside / total, block_map[:rows, :columns], jpeg.offset
+        not ruled_out.any(),
+        1 - outside / total,
+        ruled_out.reshape(*series.leading, *grid),
+        offset,
+        largest_area(worst, offset, size, zoom) if worst.any() else "",
+        bool(ruled_out.any() and not unexplained.any() and not _is_one_patch(ruled_out)),
+        zoom,
+        *unseen,
+        float(1 - has_data.mean()),
     )
 
 
-def verify(image: Any, source: Source) -> Verification:
+def verify(
+    image: ArrayLike | Result | str | os.PathLike[str],
+    source: Source,
+    *,
+    series: int | str | None = None,
+    colour_space: str = "auto",
+) -> Verification:
     """Check whether an image, compressed as a file was, would give that file.
 
     Being consistent means that the file does not rule the image out, not that it is the original.
@@ -181,6 +102,8 @@ def verify(image: Any, source: Source) -> Verification:
         In the file's range and stored orientation, at its size or a whole multiple of it.
     source : path, bytes, binary file, list of those, or JpegImage
         As for `restore`.
+    series, colour_space : optional
+        As for `restore`. By default, those that a result of ours records.
 
     Returns
     -------
@@ -202,24 +125,17 @@ def verify(image: Any, source: Source) -> Verification:
     (True, False)
     """
     if isinstance(image, str | os.PathLike):
-        image = load_image(image)[0]
-    pixels, series = (
-        np.asarray(image.image if isinstance(image, Result) else image),
-        open_series(source),
-    )
-    if series.levels[0][0].shape[2:] != (4,) and not series.leading:
+        pixels, record = load_image(image)
+    else:
+        pixels, record = (
+            (image.image, image.record) if isinstance(image, Result) else (np.asarray(image), None)
+        )
+    recorded = Choice.recorded(record) if record else Choice()
+    space = recorded.colour_space if colour_space == "auto" else colour_space
+    opened = open_series(source, Choice(recorded.series if series is None else series, space))
+    if record and not isinstance(image, Result):
+        pixels = in_source_range(pixels, opened.precision)
+    if opened.levels[0][0].shape[2:] != (4,) and not opened.leading:
         pixels = without_opaque_alpha(pixels)
-    with prefix_errors(series.name):
-        if not series.leading:
-            return verify_pixels(pixels, read(series))
-        if pixels.shape[: len(series.leading)] != series.leading:
-            raise JpegRestoreError(
-                f"the image is {pixels.shape}, but the stack is {series.shape()}."
-            )
-        frames = [
-            verify_pixels(pixels[k], single_image(series, k)) for k in np.ndindex(series.leading)
-        ]
-    maps = np.reshape(
-        [frame.block_map for frame in frames], (*series.leading, *frames[0].block_map.shape)
-    )
-    return Verification(all(frames), float(np.mean([frame.share for frame in frames])), maps)
+    with prefix_errors(opened.name):
+        return _verify_series(pixels, opened)

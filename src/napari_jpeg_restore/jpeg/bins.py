@@ -16,6 +16,7 @@ from .colour import Colour
 from .image import JpegImage
 from .tables import typical_step
 
+Edge = tuple[int, int] | None
 _ALTERNATING = np.array([1, -1] * 4, np.int16)
 
 
@@ -66,15 +67,25 @@ class Bins:
         """What an encoder would quantize."""
         return block_dct(average(planes[channel], *self.factors[channel]))
 
-    def enlarged(self, channel: int, smooth: bool = True, clip: bool = False) -> Array:
-        """A channel's bin centres on the common grid. libjpeg clips, then enlarges."""
+    def enlarged(
+        self, channel: int, smooth: bool = True, clip: bool = False, edge: Edge = None
+    ) -> Array:
+        """A channel's bin centres on the common grid. libjpeg clips, then enlarges.
+
+        It also uses no sample from past the image's ``edge``, given as its height and width.
+        """
         plane, factors = self.samples(channel), self.factors[channel]
+        if edge and factors != (1, 1):
+            rows, columns = (-(-side // factor) for side, factor in zip(edge, factors, strict=True))
+            plane[rows:], plane[:, columns:] = plane[:rows][-1:], plane[:, :columns][:, -1:]
         if clip:
-            plane = self.xp.clip(plane, *self.colour.plane_range)
+            plane = self.xp.clip(plane, *self.colour.sample_range)
         return plane if factors == (1, 1) else (interpolate if smooth else repeat)(plane, *factors)
 
-    def decode(self, smooth: bool = True, clip: bool = False) -> Array:
-        return self.xp.stack([self.enlarged(k, smooth, clip) for k in range(len(self.levels))])
+    def decode(self, smooth: bool = True, clip: bool = False, edge: Edge = None) -> Array:
+        return self.xp.stack(
+            [self.enlarged(k, smooth, clip, edge) for k in range(len(self.levels))]
+        )
 
     def start(self) -> Array:
         """The smoothly enlarged decode, moved back into the middle half of each bin."""

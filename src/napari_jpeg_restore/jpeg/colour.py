@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 _YCC_TO_RGB = np.array([[1, 0, 1.402], [1, -0.344136, -0.714136], [1, 1.772, 0]])
-CHANNELS = {"grey": 1, "YCbCr": 3, "RGB": 3, "CMYK": 4, "YCCK": 4}
+CHANNELS = {"grey": 1, "YCbCr": 3, "RGB": 3, "CMYK": 4, "YCCK": 4, "RGBA": 4}
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,7 @@ class Colour:
     space: str  # a key of CHANNELS
     precision: int = 8
     inverted: bool = False  # Adobe stores ink amounts upside down
+    limited: bool = False  # video's range: 16 to 235 for luma, and to 240 for chroma
 
     @property
     def channels(self) -> int:
@@ -38,15 +39,20 @@ class Colour:
         return 2 ** (self.precision - 8)
 
     @property
-    def plane_range(self) -> tuple[float, float]:
+    def sample_range(self) -> tuple[float, float]:
+        """What a decoder clips each component to."""
         return -128.0, self.peak / self.scale - 128
+
+    @property
+    def plane_range(self) -> tuple[float, float]:
+        return (16.0 - 128, 235.0 - 128) if self.limited else self.sample_range
 
     @cached_property
     def mixing(self) -> np.ndarray:
         """The matrix from planes to the channels that must lie in `plane_range`."""
         matrix = np.eye(self.channels, dtype=np.float32)
         if self.has_chroma:
-            matrix[:3, :3] = _YCC_TO_RGB
+            matrix[:3, :3] = _YCC_TO_RGB * ([1, 219 / 224, 219 / 224] if self.limited else 1)
         return matrix
 
     @cached_property
@@ -57,6 +63,8 @@ class Colour:
             flipped[:3] ^= True
         matrix = self.mixing * self.scale * np.where(flipped, -1, 1)[:, None]
         offset = np.where(flipped, self.peak - 128 * self.scale, 128 * self.scale)
+        if self.limited:
+            matrix, offset = matrix * 255 / 219, (offset - 16 * self.scale) * 255 / 219
         return matrix.astype(np.float32), offset.astype(np.float32)
 
     def to_planes(self, pixels: np.ndarray) -> np.ndarray:

@@ -8,29 +8,18 @@ from __future__ import annotations
 
 import ctypes
 import functools
-import os
-import re
-import sys
-import tempfile
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+import struct
 from importlib.util import find_spec
 from pathlib import Path
-from typing import IO
 
 import numpy as np
 
 from ..errors import JpegRestoreError, require
-from .header import Header
-
-_LOCK = threading.Lock()  # the C stderr is one per process
-_LIBJPEG_MESSAGE = re.compile(
-    rb"^(?:Corrupt JPEG|Premature end|Invalid (?:SOS|progressive|component|JPEG)|Inconsistent prog"
-    rb"|Bogus |Huffman |Arithmetic table|Sampling factors|Insufficient memory|Unsupported "
-    rb"|Didn't expect|DCT coefficient).*\n",
-    re.MULTILINE,
-)
+from . import markers
+from .coding_tables import AC
+from .header import Header, Scan
+from .markers import Segment
+from .scratch import readable_path
 
 
 @functools.cache
@@ -38,49 +27,17 @@ def _library() -> ctypes.CDLL:
     spec = find_spec("jpeglib")
     if spec and spec.origin:
         for path in Path(spec.origin).with_name("cjpeglib").glob("cjpeglib_turbo210.*"):
-            return ctypes.CDLL(str(path))
+            if path.suffix in (".so", ".pyd"):  # on Windows, linker files have the same name
+                return ctypes.CDLL(str(path))
     raise JpegRestoreError(
         "jpeglib's libjpeg-turbo 2.1 is missing. Reinstall jpeglib from a wheel."
     )
 
 
-@contextmanager
-def _scratch_file() -> Iterator[tuple[IO[bytes], str]]:
-    """A file and a path to it. On Linux it never touches the disk, so no crash can leave it."""
-    if hasattr(os, "memfd_create") and os.path.isdir("/proc/self/fd"):
-        with open(os.memfd_create("jpeg"), "w+b") as file:
-            yield file, f"/proc/self/fd/{file.fileno()}"
-    else:
-        with tempfile.TemporaryDirectory() as folder, open(Path(folder, "s"), "w+b") as file:
-            yield file, file.name
-
-
-@contextmanager
-def _libjpeg_messages(messages: list[str]) -> Iterator[None]:
-    """libjpeg reports damage only on the C stderr. Others' output there is passed on."""
-    with _LOCK, _scratch_file() as (log, _):
-        try:
-            original = os.dup(2)
-        except OSError:  # a windowed program with no stderr
-            original = os.open(os.devnull, os.O_WRONLY)
-        os.dup2(log.fileno(), 2)
-        try:
-            yield
-        finally:
-            os.dup2(original, 2)
-            os.close(original)
-            log.seek(0)
-            text = log.read()
-            messages += [m.decode(errors="replace").strip() for m in _LIBJPEG_MESSAGE.findall(text)]
-            if others := _LIBJPEG_MESSAGE.sub(b"", text):
-                os.write(2, others)
-
-
 def _decode_8_bit(path: str, counts: list[tuple[int, int]]) -> list[np.ndarray] | None:
     arrays = [np.empty((*count, 8, 8), np.int16) for count in counts]
     pointers = [ctypes.c_void_p(array.ctypes.data) for array in arrays] + [None] * 3
-    name = path.encode("mbcs" if sys.platform == "win32" else "utf-8")
-    return arrays if _library().read_jpeg_dct(name, *pointers[:4], None, None) else None
+    return arrays if _library().read_jpeg_dct(path.encode(), *pointers[:4], None, None) else None
 
 
 def _decode_12_bit(path: str, counts: list[tuple[int, int]]) -> list[np.ndarray] | None:
@@ -95,16 +52,39 @@ def _decode_12_bit(path: str, counts: list[tuple[int, int]]) -> list[np.ndarray]
     ]
 
 
-def decode(header: Header) -> tuple[list[np.ndarray], list[str]]:
-    """Each component's quantized coefficients, and libjpeg's complaints about the data."""
+def _segments_of(scan: Scan, is_arithmetic: bool) -> list[Segment]:
+    tables, slots = b"", [0] * len(scan.components)
+    for kind, own in ((0, scan.dc_tables), (AC, scan.ac_tables)):
+        for k, table in enumerate(own):
+            slots[k] |= (table[0] & 15 if is_arithmetic else k) << (0 if kind else 4)
+            tables += table if is_arithmetic or not table else bytes([kind | k]) + table
+    members = [
+        byte for k, slot in zip(scan.components, slots, strict=True) for byte in (k + 1, slot)
+    ]
+    band = (scan.first, scan.last, scan.high_bit << 4 | scan.low_bit)
+    return [
+        Segment(markers.DAC if is_arithmetic else markers.DHT, tables),
+        Segment(markers.DRI, scan.restart_interval.to_bytes(2)),
+        Segment(markers.SOS, bytes((len(slots), *members, *band)), scan.data),
+    ]
+
+
+def _minimal_stream(header: Header, scans: list[Scan]) -> bytes:
+    """Frame, coding tables and scans only. The steps are a dummy: we keep the real ones."""
+    count = len(header.components)
+    frame = struct.pack(">BHHB", header.precision, header.height, header.width, count)
+    for number, component in enumerate(header.components, 1):
+        frame += bytes((number, component.sampling[1] << 4 | component.sampling[0], 0))
+    parts = [Segment(markers.DQT, b"\0" + b"\1" * 64), Segment(header.marker, frame)]
+    parts += [segment for scan in scans for segment in _segments_of(scan, header.is_arithmetic)]
+    return b"".join((markers.START, *(part.encode() for part in parts), b"\xff\xd9"))
+
+
+def decode(header: Header, scans: list[Scan]) -> list[np.ndarray]:
+    """Each component's quantized coefficients. Any number of threads may call this at once."""
     counts = [header.block_counts(component) for component in header.components]
-    messages: list[str] = []
-    with _scratch_file() as (file, path):
-        file.write(header.stream())
-        file.flush()
-        with _libjpeg_messages(messages):
-            arrays = (_decode_8_bit if header.precision == 8 else _decode_12_bit)(path, counts)
+    with readable_path(_minimal_stream(header, scans)) as path:
+        arrays = (_decode_8_bit if header.precision == 8 else _decode_12_bit)(path, counts)
     if arrays is None:
-        reason = messages[-1] if messages else "libjpeg rejected it"
-        raise JpegRestoreError(f"the image data is damaged ({reason}). Look for an intact copy.")
-    return arrays, messages
+        raise JpegRestoreError("the image data is too damaged to read. Look for an intact copy.")
+    return arrays

@@ -1,4 +1,4 @@
-"""Checks a JPEG's headers, and rebuilds a minimal stream that is safe to give to libjpeg.
+"""Parses and checks a JPEG's headers.
 
 jpeglib closes an unset file pointer when libjpeg rejects a header, so everything that libjpeg
 checks there is checked here first.
@@ -6,14 +6,16 @@ checks there is checked here first.
 
 from __future__ import annotations
 
+import math
 import struct
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..errors import JpegRestoreError
-from . import markers
-from .limits import check_pixels, check_scans
+from ..errors import JpegRestoreError, NothingToRestoreError
+from . import coding_tables, markers
+from .coding_tables import AC, damaged_header
+from .limits import check_pixels, check_scan_count
 from .markers import Segment
 from .tables import ZIGZAG
 
@@ -26,12 +28,8 @@ MODES = {
 }
 _WITHOUT_DCT = {0xC3: "lossless JPEG", 0xCB: "lossless JPEG", 0xF7: "JPEG-LS"}
 _HIERARCHICAL = (0xC5, 0xC6, 0xC7, 0xCD, 0xCE, 0xCF, 0xDE)
-_MAX_SIDE = 65500  # libjpeg's own limit
+_MAX_SIDE, _MAX_BLOCKS = 65500, 10  # libjpeg's own limits
 UNSENT = 99
-
-
-def _damaged(what: str) -> JpegRestoreError:
-    return JpegRestoreError(f"the header is damaged ({what}). Look for an intact copy.")
 
 
 @dataclass
@@ -43,6 +41,20 @@ class ComponentHeader:
     missing_bits: np.ndarray = field(default_factory=lambda: np.full(64, UNSENT))
 
 
+@dataclass(frozen=True, eq=False)
+class Scan:
+    components: tuple[int, ...]  # indices into the frame's
+    # For each of those, what ``coding_tables`` gives; empty if the scan does not use it.
+    dc_tables: tuple[bytes, ...]
+    ac_tables: tuple[bytes, ...]
+    first: int  # the band of frequencies, in zigzag order
+    last: int
+    high_bit: int  # the bits of them that it sends
+    low_bit: int
+    restart_interval: int
+    data: bytes
+
+
 @dataclass
 class Header:
     marker: int = 0
@@ -51,15 +63,26 @@ class Header:
     width: int = 0
     components: list[ComponentHeader] = field(default_factory=list)
     length: int = 0  # of the whole stream, in bytes
-    scans: int = 0
+    scans: list[Scan] = field(default_factory=list)
+    in_order: bool = True  # does each scan go on from where the last left off?
+    restart_interval: int = 0
     ended: bool = False
     extras: list[Segment] = field(default_factory=list)  # application and comment segments
     _slots: dict[int, np.ndarray] = field(default_factory=dict)
-    _kept: list[Segment] = field(default_factory=list)
+    _huffman: dict[int, bytes] = field(default_factory=dict)
+    _conditioning: dict[int, int] = field(default_factory=dict)
 
     @property
     def mode(self) -> str:
         return MODES[self.marker]
+
+    @property
+    def is_progressive(self) -> bool:
+        return "progressive" in self.mode
+
+    @property
+    def is_arithmetic(self) -> bool:
+        return "arithmetic" in self.mode
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -76,18 +99,21 @@ class Header:
             -self.width * horizontal // (8 * most_h)
         )
 
-    def stream(self) -> bytes:
-        """Frame, coding tables and scans only. The steps are a dummy: we keep the real ones."""
-        frame = struct.pack(">BHHB", self.precision, self.height, self.width, len(self.components))
-        for number, component in enumerate(self.components, 1):
-            frame += bytes((number, component.sampling[1] << 4 | component.sampling[0], 0))
-        parts = [Segment(markers.DQT, b"\0" + b"\1" * 64), Segment(self.marker, frame), *self._kept]
-        return b"".join((markers.START, *(part.encode() for part in parts), b"\xff\xd9"))
+    def mcu_counts(self, scan: Scan) -> tuple[int, int]:
+        if len(scan.components) == 1:
+            return self.block_counts(self.components[scan.components[0]])
+        tall, wide = self.max_sampling
+        return -(-self.height // (8 * tall)), -(-self.width // (8 * wide))
+
+    def block_owners(self, scan: Scan) -> np.ndarray:
+        """For each block of an MCU, which of the scan's components it belongs to."""
+        counts = [math.prod(self.components[k].sampling) for k in scan.components]
+        return np.repeat(np.arange(len(counts), dtype=np.int64), counts if counts[1:] else 1)
 
     def add(self, segment: Segment) -> None:
         marker, payload = segment.marker, segment.payload
         if marker in _WITHOUT_DCT:
-            raise JpegRestoreError(
+            raise NothingToRestoreError(
                 f"this is {_WITHOUT_DCT[marker]}, which has no DCT coefficients to restore from. "
                 "There is nothing to restore: use the image as it is."
             )
@@ -99,9 +125,14 @@ class Header:
             self._add_scan(segment)
         elif marker == markers.DQT:
             self._add_tables(payload)
-        elif marker in (markers.DHT, markers.DAC, markers.DRI):
-            _check_coding_tables(segment)
-            self._kept.append(segment)
+        elif marker == markers.DHT:
+            self._huffman |= coding_tables.huffman_tables(payload)
+        elif marker == markers.DAC:
+            self._conditioning |= coding_tables.conditioning_tables(segment)
+        elif marker == markers.DRI:
+            if len(payload) != 2:
+                raise damaged_header("bad restart interval")
+            self.restart_interval = int.from_bytes(payload)
         elif marker == markers.DNL and not self.height:
             self.height = int.from_bytes(payload[:2])
         elif marker == markers.COM or markers.APP0 <= marker <= markers.APP0 + 15:
@@ -112,19 +143,19 @@ class Header:
     def _add_frame(self, segment: Segment) -> None:
         payload = segment.payload
         if self.components:
-            raise _damaged("two frame headers")
+            raise damaged_header("two frame headers")
         if len(payload) < 9 or len(payload) != 6 + 3 * payload[5]:
-            raise _damaged("frame header of the wrong length")
+            raise damaged_header("frame header of the wrong length")
         self.marker = segment.marker
         self.precision, self.height, self.width, count = struct.unpack_from(">BHHB", payload)
         if self.precision not in (8, 12):
-            raise _damaged(f"{self.precision} bits a sample")
+            raise damaged_header(f"{self.precision} bits a sample")
         if count not in (1, 3, 4):
             raise JpegRestoreError(f"it has {count} components; only 1, 3 or 4 can be restored.")
         for identifier, factors, slot in struct.iter_unpack("BBB", payload[6:]):
             sampling = (factors & 15, factors >> 4)
             if not all(1 <= factor <= 4 for factor in sampling):
-                raise _damaged("sampling factors outside 1 to 4")
+                raise damaged_header("sampling factors outside 1 to 4")
             # A lone component is never subsampled, whatever factors it declares.
             self.components.append(
                 ComponentHeader(identifier, sampling if count > 1 else (1, 1), slot)
@@ -135,53 +166,56 @@ class Header:
         while at < len(payload):
             size, slot = 2 if payload[at] >> 4 else 1, payload[at] & 15
             if slot > 3 or at + 1 + 64 * size > len(payload):
-                raise _damaged("bad quantization table")
+                raise damaged_header("bad quantization table")
             table = np.empty(64, np.uint16)
             table[ZIGZAG] = np.frombuffer(payload, f">u{size}", 64, at + 1)
             self._slots[slot] = table.reshape(8, 8)
             at += 1 + 64 * size
 
+    def _band(self, payload: bytes) -> tuple[int, int, int, int]:
+        if not self.is_progressive:  # many writers leave these fields zero
+            return 0, 63, 0, 0
+        first, last, (high, low) = payload[-3], payload[-2], divmod(payload[-1], 16)
+        is_band = last == 0 if first == 0 else first <= last <= 63 and payload[0] == 1
+        if not is_band or low > 13 or high not in (0, low + 1):
+            raise damaged_header("a scan of an impossible band")
+        return first, last, high, low
+
+    def _coding_table(self, slot: int, is_used: bool) -> bytes:
+        if self.is_arithmetic:
+            return coding_tables.conditioning_table(self._conditioning, slot)
+        return coding_tables.huffman_table(self._huffman, slot) if is_used else b""
+
     def _add_scan(self, segment: Segment) -> None:
-        payload = bytearray(segment.payload)
+        payload = segment.payload
         if not self.components:
-            raise _damaged("a scan before the frame header")
+            raise damaged_header("a scan before the frame header")
         if len(payload) < 6 or len(payload) != 4 + 2 * payload[0]:
-            raise _damaged("scan header of the wrong length")
-        self.scans += 1
-        check_scans(self.scans)
-        first, last, bits = payload[-3:] if "progressive" in self.mode else (0, 63, 0)
-        waiting = dict(enumerate(self.components, 1))
-        for at in range(1, 2 * payload[0], 2):
-            number = next((n for n, c in waiting.items() if c.identifier == payload[at]), None)
+            raise damaged_header("scan header of the wrong length")
+        check_scan_count(len(self.scans) + 1)
+        first, last, high, low = band = self._band(payload)
+        waiting, numbers = dict(enumerate(self.components)), []
+        for identifier in payload[1:-3:2]:
+            number = next((n for n, c in waiting.items() if c.identifier == identifier), None)
             if number is None:
-                raise _damaged("a scan of an unknown component")
-            component, payload[at] = waiting.pop(number), number
+                raise damaged_header("a scan of an unknown component")
+            numbers.append(number)
+            component = waiting.pop(number)
             if component.table is None:
                 if component.slot not in self._slots:
-                    raise _damaged("no quantization table")
+                    raise damaged_header("no quantization table")
                 component.table = self._slots[component.slot]
-            component.missing_bits[first : last + 1] = bits & 15
-        numbers = list(payload[1:-3:2])
+            sent = component.missing_bits[first : last + 1]
+            self.in_order &= bool(np.all(sent == (high or UNSENT)))
+            sent[:] = low
         if numbers != sorted(numbers):
-            raise _damaged("a scan whose components are out of order")
-        self._kept.append(Segment(markers.SOS, bytes(payload), segment.scan_data))
-
-
-def _check_coding_tables(segment: Segment) -> None:
-    payload = segment.payload
-    if segment.marker == markers.DRI and len(payload) != 2:
-        raise _damaged("bad restart interval")
-    if segment.marker == markers.DAC and (
-        len(payload) % 2
-        or any(i > 31 or (i < 16 and v & 15 > v >> 4) for i, v in struct.iter_unpack("BB", payload))
-    ):
-        raise _damaged("bad arithmetic conditioning table")
-    at = 0
-    while segment.marker == markers.DHT and at < len(payload):
-        count = sum(payload[at + 1 : at + 17])
-        if payload[at] & ~0x13 or count > 256 or at + 17 + count > len(payload):
-            raise _damaged("bad Huffman table")
-        at += 17 + count
+            raise damaged_header("a scan whose components are out of order")
+        dc = tuple(self._coding_table(k >> 4, not first and not high) for k in payload[2:-3:2])
+        ac = tuple(self._coding_table(AC | k & 15, last > 0) for k in payload[2:-3:2])
+        scan = Scan(tuple(numbers), dc, ac, *band, self.restart_interval, segment.scan_data)
+        if len(self.block_owners(scan)) > _MAX_BLOCKS:
+            raise damaged_header(f"over {_MAX_BLOCKS} blocks in an MCU")
+        self.scans.append(scan)
 
 
 def parse(data: bytes, shared_tables: bytes = b"") -> Header:
@@ -201,7 +235,7 @@ def parse(data: bytes, shared_tables: bytes = b"") -> Header:
             "the file is cut off in its header, before any image data. Look for a complete copy."
         )
     if not header.height:
-        raise _damaged("the height is zero, and no DNL marker gives it")
+        raise damaged_header("the height is zero, and no DNL marker gives it")
     check_pixels(header.height, header.width)
     if not header.width or max(header.height, header.width) > _MAX_SIDE:
         raise JpegRestoreError(

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..compute.tiling import Window
 from .colour import Colour
+from .faults import NO_FAULTS, Faults
 from .metadata import Metadata
 from .tables import estimate_quality
 
@@ -60,6 +61,7 @@ class Origin:
     bits_per_pixel: float = 1.0
     warnings: tuple[str, ...] = ()
     estimated: bool = False  # the coefficients were inferred from pixels
+    faults: Faults = field(default=NO_FAULTS, repr=False)
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,5 +27,5 @@ def check_pixels(*lengths: int) -> None:
     _check(math.prod(lengths), "JPEG_RESTORE_MAX_PIXELS", "pixels")
 
 
-def check_scans(count: int) -> None:
+def check_scan_count(count: int) -> None:
     _check(count, "JPEG_RESTORE_MAX_SCANS", "scans")

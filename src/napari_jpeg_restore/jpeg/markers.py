@@ -43,3 +43,16 @@ def segments(data: bytes) -> Iterator[Segment]:
         found = _NEXT_MARKER.search(data, end)
         scan_end = (found.start() if found else len(data)) if marker == SOS else end
         yield Segment(marker, data[start + 2 : end], data[end:scan_end])
+
+
+def image_length(data: bytes) -> int | None:
+    """Where the first image ends, or the next begins; ``None`` if the data is cut before."""
+    found, has_scan = _NEXT_MARKER.search(data, len(START)), False
+    while found:
+        marker, at = data[found.end() - 1], found.end()
+        if marker == EOI or (marker == SOI and has_scan):
+            return at if marker == EOI else found.start()
+        has_scan |= marker == SOS
+        length = 0 if marker in _WITHOUT_LENGTH else max(int.from_bytes(data[at : at + 2]), 2)
+        found = _NEXT_MARKER.search(data, at + length)
+    return None

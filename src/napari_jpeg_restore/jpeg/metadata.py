@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import struct
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 
 from . import markers
@@ -11,6 +12,7 @@ from .colour import Colour
 from .header import Header
 
 ORIENTATION_TAG, _X_RESOLUTION, _Y_RESOLUTION, _UNIT = 274, 282, 283, 296
+_THUMBNAIL_START, _THUMBNAIL_LENGTH = 513, 514
 
 
 @dataclass(frozen=True)
@@ -29,9 +31,14 @@ def _payloads(header: Header, marker: int, prefix: bytes) -> list[bytes]:
     ]
 
 
+def _adobe_transforms(header: Header) -> list[int]:
+    """Some scanners write the segment too short to hold its flag."""
+    return [p[6] for p in _payloads(header, markers.APP14, b"Adobe") if len(p) >= 7]
+
+
 def colour_of(header: Header) -> Colour:
     """libjpeg's rules: JFIF first, then Adobe's transform flag, then the component names."""
-    transforms = [p[6] for p in _payloads(header, markers.APP14, b"Adobe") if len(p) >= 7]
+    transforms = _adobe_transforms(header)
     names = bytes(component.identifier for component in header.components)
     if len(names) == 1:
         return Colour("grey", header.precision)
@@ -84,3 +91,26 @@ def metadata_of(header: Header) -> Metadata:
         _dpi(header, exif),
         tuple(p.decode(errors="replace") for p in _payloads(header, markers.COM, b"") if p),
     )
+
+
+def stated_space(header: Header) -> str | None:
+    """RGB or YCbCr, if a stream of three components itself gives evidence of either."""
+    if bytes(component.identifier for component in header.components).upper() == b"RGB":
+        return "RGB"
+    if _payloads(header, markers.APP0, b"JFIF\0") or _adobe_transforms(header):
+        return colour_of(header).space
+    # Nobody codes red at a finer resolution than green.
+    return "YCbCr" if len({component.sampling for component in header.components}) > 1 else None
+
+
+def exif_thumbnail(header: Header) -> bytes | None:
+    from PIL import ExifTags, Image
+
+    for payload in _payloads(header, markers.APP1, b"Exif\0\0")[:1]:
+        exif = Image.Exif()
+        with suppress(Exception), warnings.catch_warnings(action="ignore"):
+            exif.load(payload)
+            tags = exif.get_ifd(ExifTags.IFD.IFD1)
+            data = payload[tags[_THUMBNAIL_START] :][: tags[_THUMBNAIL_LENGTH]]
+            return data if data.startswith(markers.START) else None
+    return None

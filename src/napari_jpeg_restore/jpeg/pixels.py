@@ -8,7 +8,9 @@ from ..compute.blocks import average, repeat
 from ..compute.tiling import Window, split
 from .bins import bins_of, mcu_shape, whole_window
 from .colour import Colour
+from .faults import Fault
 from .image import JpegImage
+from .padding import repeats_edges
 
 
 def clip_within_bins(
@@ -24,8 +26,17 @@ def clip_within_bins(
         [levels.shape[:2] for levels in bins.levels],
     )
     mcu = (mcu_shape(jpeg)[0] * down * zoom, mcu_shape(jpeg)[1] * across * zoom)
-    is_encoders_grid = zoom * down * across == 1 and not jpeg.origin.estimated
-    visible = whole_window(jpeg).within(window)[2:] if is_encoders_grid else planes.shape[1:]
+    visible, voting_blocks = whole_window(jpeg).within(window)[2:], real_blocks
+    if zoom * down * across > 1 or jpeg.origin.estimated:  # not the encoder's own grid
+        visible = planes.shape[1:]
+    elif in_bins and np.any(np.less(visible, planes.shape[1:])):
+        all_blocks = np.array([levels.shape[:2] for levels in bins.levels])
+        is_repeated = repeats_edges(jpeg)
+        has_changed = not is_repeated or np.any(real_blocks < all_blocks)
+        if has_changed and jpeg.origin.faults.applies(Fault.EDGES):
+            voting_blocks = all_blocks
+        elif not is_repeated:
+            visible = planes.shape[1:]
     # Always four channels, so that one compilation serves every kind of file.
     problem = (
         (bins.levels * 4)[:4],
@@ -34,6 +45,7 @@ def clip_within_bins(
         real_blocks,
         np.empty(mcu[0] * mcu[1], np.float32),
         np.zeros(len(planes) * mcu[0] * mcu[1] // 64),
+        voting_blocks,
     )
     mixing = jpeg.colour.mixing
     clip_moves = np.ascontiguousarray(np.linalg.inv(mixing).T)
@@ -70,7 +82,10 @@ def decode(jpeg: JpegImage, window: Window | None = None, smooth: bool | None = 
     pixels = np.empty((*window.shape, *jpeg.shape[2:]), np.float32)
     for tile in split(window, mcu, 512):
         around = tile.grown(1).aligned(mcu).clipped(whole.aligned(mcu))
-        planes = to_pixel_grid(bins_of(jpeg, around).decode(smooth, clip=True), jpeg)
+        edge = (
+            None if jpeg.origin.estimated else whole.within(around).scaled(*jpeg.oversampling)[2:]
+        )
+        planes = to_pixel_grid(bins_of(jpeg, around).decode(smooth, True, edge), jpeg)
         part = tile.clipped(window)
         planes_to_pixels(planes, jpeg.colour, part.within(around), pixels, part.within(window))
     add_residual(pixels, jpeg, window)

@@ -8,51 +8,65 @@ import numpy as np
 
 from ..errors import JpegRestoreError
 from . import entropy
-from .colour import CHANNELS, Colour
-from .header import Header, parse
+from .colour import Colour
+from .header import Header
 from .image import Component, JpegImage, Origin
 from .metadata import colour_of, metadata_of
+from .scans import CheckedScan, check_scans, tidied
+
+_LEAST_SHARE, _LARGE = 0.01, 1_000_000  # of its blocks, that a file of this many pixels must hold
 
 
-def _damage(header: Header, arrays: list[np.ndarray], complaints: list[str]) -> list[str]:
-    """Say what is missing. libjpeg leaves zeros wherever it got no data."""
-    complaints = [text for text in complaints if "Invalid SOS parameters" not in text]
-    unfinished = np.mean([component.missing_bits > 0 for component in header.components])
-    cut = any("remature end" in text for text in complaints)
-    # The arithmetic decoder reads zeros past the end without complaint.
-    cut |= not header.ended and "arithmetic" in header.mode
-    if not (cut or unfinished):
-        if complaints:
-            return [f"the image data is damaged, and parts may be wrong ({complaints[0]})."]
-        return [] if header.ended else ["it is truncated at its end marker; 0% of it is missing."]
-    missing = []
-    filled = np.flatnonzero(arrays[0].any(axis=(1, 2, 3)))
-    empty = 1 - (filled[-1] + 1 if filled.size else 0) / len(arrays[0])
-    if cut and empty:
-        missing.append(f"about {max(empty, 0.01):.0%} of the rows are missing")
-    if unfinished:
-        missing.append(f"{max(unfinished, 0.01):.0%} of the coefficients are missing or coarse")
-    if not missing:
-        missing.append(
-            "part of the last scan is missing"
-            if header.scans > 1 or "arithmetic" in header.mode
-            else "part of at least one row of blocks is missing"
+def _refuse_if_hollow(header: Header, first: CheckedScan) -> None:
+    if first.share_missing > 1 - _LEAST_SHARE and header.height * header.width > _LARGE:
+        raise JpegRestoreError(
+            f"it claims {header.width} x {header.height} pixels, but its {header.length:,} bytes "
+            f"hold under {_LEAST_SHARE:.0%} of them. Look for a complete copy."
         )
-    return [f"the image data is truncated: {' and '.join(missing)}. Restoring what is there."]
 
 
-def decode_stream(
-    data: bytes, origin: Origin, shared_tables: bytes = b"", space: str | None = None
-) -> JpegImage:
-    """A container passes the colour ``space`` that it declares, which overrides the stream's."""
-    return decode_parsed(parse(data, shared_tables), origin, space)
+def _damage(header: Header, checked: list[CheckedScan]) -> list[str]:
+    """Say what is wrong or missing. Padding, and a missing end marker, are neither."""
+    corrupt = [one.corrupt for one in checked if one.corrupt]
+    corrupt += ["a scan ends early" for one in checked[:-1] if one.share_missing]
+    corrupt += ["its scans are out of order"] * (not header.in_order)
+    warnings = [f"the image data is damaged, and parts may be wrong: {why}." for why in corrupt[:1]]
+    last, missing = checked[-1], []
+    if last.share_missing or last.is_cut:
+        what = "the last scan is" if checked[1:] or header.is_progressive else "the rows are"
+        share = f"about {last.share_missing:.0%}" if last.share_missing >= 0.01 else "under 1%"
+        missing.append(f"{share} of {what} missing")
+    if unfinished := np.mean([component.missing_bits > 0 for component in header.components]):
+        missing.append(f"{max(unfinished, 0.01):.0%} of the coefficients are missing or coarse")
+    if missing:
+        # With its end marker there, bytes may as well have been lost from the middle.
+        doubt = ", and parts may be wrong" if header.ended and last.is_cut else ""
+        text = f"the image data is truncated: {' and '.join(missing)}{doubt}."
+        warnings.append(f"{text} Restoring what is there.")
+    return warnings
 
 
-def decode_parsed(header: Header, origin: Origin, space: str | None = None) -> JpegImage:
-    if space and CHANNELS[space] != len(header.components):
-        raise JpegRestoreError(f"it is declared {space}, but has {len(header.components)} parts.")
-    arrays, complaints = entropy.decode(header)
-    warnings = _damage(header, arrays, complaints)
+def _blank_missing(header: Header, checked: list[CheckedScan], arrays: list[np.ndarray]) -> None:
+    """Make blocks with no data grey, as libjpeg does. Our filling repeats the last one's mean."""
+    for one in checked:
+        scan = one.scan
+        if one.share_missing and not (scan.first or scan.high_bit or header.is_arithmetic):
+            missing = one.missing.reshape(header.mcu_counts(scan))
+            for k in scan.components:
+                tall, wide = header.components[k].sampling if scan.components[1:] else (1, 1)
+                means, blocks = arrays[k][:, :, 0, 0], missing.repeat(tall, 0).repeat(wide, 1)
+                means[blocks[: len(means), : means.shape[1]]] = 0
+
+
+def decode_parsed(header: Header, origin: Origin, colour: Colour | None = None) -> JpegImage:
+    """``colour`` is what a container or the user says, and overrides the stream's."""
+    if colour and colour.channels != (count := len(header.components)):
+        raise JpegRestoreError(f"it is declared {colour.space}, but has {count} parts.")
+    scans = check_scans(header)
+    _refuse_if_hollow(header, first := next(scans))
+    checked = [first, *scans]
+    arrays, warnings = entropy.decode(header, tidied(header, checked)), _damage(header, checked)
+    _blank_missing(header, checked, arrays)
     components = []
     for array, component in zip(arrays, header.components, strict=True):
         table = np.ones((8, 8), np.uint16) if component.table is None else component.table
@@ -64,7 +78,7 @@ def decode_parsed(header: Header, origin: Origin, space: str | None = None) -> J
         tuple(components),
         header.height,
         header.width,
-        Colour(space, header.precision) if space else colour_of(header),
+        replace(colour, precision=header.precision) if colour else colour_of(header),
         header.mode,
         replace(origin, bits_per_pixel=rate, warnings=tuple(warnings)),
         metadata_of(header),

@@ -10,9 +10,12 @@ from typing import Any
 
 from ..compute.progress import Work, on_threads
 from ..errors import JpegRestoreError, printable
+from ..readers.choice import Choice
 from ..readers.opening import Source, open_series
+from ..readers.series import Series
 from ..writers.atomic import check_target, writing
 from ..writers.encoding import Encoding
+from ..writers.metadata import OutputMetadata
 from ..writers.pyramid import Pyramid
 from .export_tiff import export_tiff
 from .export_zarr import export_zarr
@@ -25,16 +28,26 @@ def is_export_name(path: Path) -> bool:
     return path.name.lower().endswith((".zarr", ".ome.tif", ".ome.tiff"))
 
 
+def pyramid_of(series: Series, zoom: int) -> Pyramid:
+    return Pyramid.of(series.leading, [level[0].shape for level in series.levels], zoom)
+
+
 def iter_export(
-    source: Source, path: Path, request: Request, depth: int | str | None, overwrite: bool
+    source: Source,
+    path: Path,
+    request: Request,
+    depth: int | str | None,
+    overwrite: bool,
+    metadata: OutputMetadata | None = None,
 ) -> Work[dict[str, Any]]:
+    """``metadata`` stands in for the source's own."""
     if not is_export_name(path):
         raise JpegRestoreError(f"{printable(path.name)}: the name must end in .zarr or .ome.tif.")
     series = open_series(source)
     write = export_zarr if path.suffix.lower() == ".zarr" else export_tiff
-    pyramid = Pyramid.of(series.leading, [level[0].shape for level in series.levels], request.zoom)
-    encoding = Encoding.of(depth, series.precision)
-    job = partial(write, Restorer(series, request), path, pyramid, encoding, overwrite)
+    output = pyramid_of(series, request.zoom), Encoding.of(depth, series.precision)
+    metadata = metadata or OutputMetadata.of(series, request.zoom)
+    job = partial(write, Restorer(series, request), path, *output, metadata, overwrite)
     with writing(path):
         check_target(path, series.paths, overwrite)
         return (yield from on_threads([job], "Exporting"))[0]
@@ -48,6 +61,8 @@ def export(
     *,
     depth: int | str | None = None,
     overwrite: bool = False,
+    series: int | str | None = None,
+    colour_space: str = "auto",
     progress: Callable[[float, str], object] | None = None,
     **options: Any,
 ) -> dict[str, Any]:
@@ -68,6 +83,8 @@ def export(
         As for `Result.save`.
     overwrite : bool, optional
         Replace an output of that name.
+    series, colour_space : optional
+        As for `restore`.
     progress : callable, optional
         As for `restore`.
     **options
@@ -91,7 +108,9 @@ def export(
     >>> jr.export(jpeg, "restored.ome.tif", "tv")["source"]["shape"]
     [64, 80]
     """
-    work = iter_export(source, Path(path), Request.of(method, device, options), depth, overwrite)
+    request = Request.of(method, device, options)
+    opened = open_series(source, Choice(series, colour_space))
+    work = iter_export(opened, Path(path), request, depth, overwrite)
     record = run_blocking(work, progress)
     emit_warnings(record)
     return record

@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import prefix_errors
 from ..methods.common.declaration import WindowResult
+from ..readers.series import Series
 from ..writers.atomic import new_file
 from ..writers.encoding import Encoding
 from ..writers.metadata import OutputMetadata
@@ -17,8 +19,12 @@ from ..writers.ome_tiff import Piece, write_levels, write_record
 from ..writers.pyramid import CHUNK, Pyramid
 from .lazy import chunk_shape, frame_windows, restore_window
 from .record import make_record
-from .restorer import FrameWindow, Restorer
+from .restorer import FrameWindow, Restorer, check_something_was_read
 from .tasks import run_tasks
+
+
+def tiff_windows(series: Series, level: int) -> list[FrameWindow]:
+    return frame_windows(series, level, (CHUNK, chunk_shape(series.levels[level][0], 4 * CHUNK)[1]))
 
 
 def _restore(job: tuple[Restorer, Encoding], at: FrameWindow) -> tuple[np.ndarray, WindowResult]:
@@ -31,15 +37,12 @@ def export_tiff(
     path: Path,
     pyramid: Pyramid,
     encoding: Encoding,
+    metadata: OutputMetadata,
     overwrite: bool,
     report: Callable[[float], None],
 ) -> dict[str, Any]:
     series, zoom = restorer.series, restorer.request.zoom
-    metadata = OutputMetadata.of(series, zoom)
-    todo = [
-        frame_windows(series, level, (CHUNK, chunk_shape(frames[0], 4 * CHUNK)[1]))
-        for level, frames in enumerate(series.levels)
-    ]
+    todo = [tiff_windows(series, level) for level in range(len(series.levels))]
     reports: list[WindowResult] = []
 
     def restored(windows: list[FrameWindow]) -> Iterator[Piece]:
@@ -47,6 +50,9 @@ def export_tiff(
         for at, (pixels, outcome) in zip(windows, tasks, strict=True):
             reports.append(outcome)
             report(len(reports) / sum(map(len, todo)))
+            if len(reports) == len(todo[0]):
+                with prefix_errors(series.name):
+                    check_something_was_read(WindowResult.combined(np.empty(0), None, reports))
             yield at.frame, at.window.scaled(zoom, zoom), pixels
 
     with new_file(path, metadata.sources, overwrite) as file, ExitStack() as cleanup:

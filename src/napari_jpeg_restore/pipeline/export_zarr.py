@@ -13,16 +13,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..compute.tiling import grid
-from ..errors import JpegRestoreError, printable, require
+from ..errors import JpegRestoreError, prefix_errors, printable, require
 from ..methods.common.declaration import WindowResult
-from ..writers.atomic import check_target
+from ..readers.series import Series
+from ..writers.atomic import check_target, locked, partial_folder, publish_folder
 from ..writers.encoding import Encoding
 from ..writers.metadata import OutputMetadata
 from ..writers.ome_zarr import ZarrWriter
 from ..writers.pyramid import CHUNK, REDUCTION, Pyramid, reduced
 from .lazy import chunk_shape, frame_windows, restore_window
 from .record import make_record
-from .restorer import FrameWindow, Restorer
+from .restorer import FrameWindow, Restorer, check_something_was_read
 from .tasks import run_tasks
 
 _TASK_SIDE = 2 * CHUNK
@@ -32,6 +33,10 @@ class _Job(NamedTuple):
     restorer: Restorer
     encoding: Encoding
     writer: ZarrWriter
+
+
+def zarr_windows(series: Series, level: int) -> list[FrameWindow]:
+    return frame_windows(series, level, chunk_shape(series.levels[level][0], _TASK_SIDE))
 
 
 def _restore(job: _Job, at: FrameWindow) -> WindowResult:
@@ -50,11 +55,7 @@ def _reduce(job: _Job, at: FrameWindow) -> WindowResult:
 def _stages(job: _Job) -> list[tuple[Any, list[FrameWindow]]]:
     """Each stage's tasks are independent, and need only the stages before."""
     series, pyramid = job.restorer.series, job.writer.pyramid
-    own = [
-        at
-        for level, frames in enumerate(series.levels)
-        for at in frame_windows(series, level, chunk_shape(frames[0], _TASK_SIDE))
-    ]
+    own = [at for level in range(pyramid.own_levels) for at in zarr_windows(series, level)]
     stages: list[tuple[Any, list[FrameWindow]]] = [(_restore, own)]
     for level in range(pyramid.own_levels, len(pyramid.sizes)):
         windows, frames = grid(pyramid.sizes[level], (CHUNK, CHUNK)), range(pyramid.frames)
@@ -82,25 +83,19 @@ def _prepare(job: _Job, identity: str) -> dict[str, WindowResult]:
     return {}
 
 
-def export_zarr(
-    restorer: Restorer,
-    path: Path,
-    pyramid: Pyramid,
-    encoding: Encoding,
-    overwrite: bool,
-    report: Callable[[float], None],
-) -> dict[str, Any]:
-    require("zarr", "zarr", "writing Zarr")
-    series, request = restorer.series, restorer.request
-    metadata = OutputMetadata.of(series, request.zoom)
-    if path.exists() and not (path / "zarr.json").exists() and not (path / ".zgroup").exists():
-        raise JpegRestoreError(f"{printable(path.name)}: it exists, and is not a Zarr store.")
-    folder = path.absolute().with_name(path.name + ".partial")
-    job = _Job(restorer, encoding, ZarrWriter(folder, pyramid, metadata))
-    order, stages = list(job.writer.order), _stages(job)
-    outline = encoding.added_to(make_record(series, request, WindowResult(np.empty(0))))
-    finished, total = _prepare(job, json.dumps(outline)), sum(len(todo) for _, todo in stages)
-    with open(folder / "journal", "a") as journal:
+def _has_progress(journal: Path) -> bool:
+    """Is there anything worth resuming?"""
+    entries = map(json.loads, journal.read_text().split("\n")[1:-1])
+    return any(report["coefficients"] for key, report in entries if not json.loads(key)[0])
+
+
+def _fill(
+    job: _Job, identity: str, report: Callable[[float], None]
+) -> list[tuple[int, WindowResult]]:
+    """Do what is not yet done. Returns the level and report of each restored window."""
+    stages = _stages(job)
+    finished, total = _prepare(job, identity), sum(len(todo) for _, todo in stages)
+    with open(job.writer.folder / "journal", "a") as journal:
         for task, todo in stages:
             todo = [at for at in todo if json.dumps(at) not in finished]
             with closing(run_tasks(task, job, todo)) as outcomes:
@@ -109,15 +104,41 @@ def export_zarr(
                     fields = {k: v for k, v in asdict(outcome).items() if k != "image"}
                     print(json.dumps([json.dumps(at), fields]), file=journal, flush=True)
                     report(len(finished) / total)
-    reports = [finished[json.dumps(at)] for at in stages[0][1]]
-    summary = WindowResult.combined(np.empty(0), None, reports)
-    record = encoding.added_to(make_record(series, request, summary, hashed=False))
-    record["source"], record["saved"]["axis_order"] = outline["source"], order
-    job.writer.write_group(record)
-    check_target(path, metadata.sources, overwrite)
-    if path.exists():  # moved aside first, so that a half-deleted store never has the name
-        path.rename(folder / "replaced")
-        shutil.rmtree(folder / "replaced")
-    folder.rename(path)
-    (path / "journal").unlink()
+    return [(at.level, finished[json.dumps(at)]) for at in stages[0][1]]
+
+
+def export_zarr(
+    restorer: Restorer,
+    path: Path,
+    pyramid: Pyramid,
+    encoding: Encoding,
+    metadata: OutputMetadata,
+    overwrite: bool,
+    report: Callable[[float], None],
+) -> dict[str, Any]:
+    require("zarr", "zarr", "writing Zarr")
+    series, request, folder = restorer.series, restorer.request, partial_folder(path)
+    job = _Job(restorer, encoding, ZarrWriter(folder, pyramid, metadata))
+    order = list(job.writer.order)
+    with locked(path):
+        check_target(path, metadata.sources, overwrite)
+        if path.exists() and not (path / "zarr.json").exists() and not (path / ".zgroup").exists():
+            raise JpegRestoreError(f"{printable(path.name)}: it exists, and is not a Zarr store.")
+        outline = encoding.added_to(make_record(series, request, WindowResult(np.empty(0))))
+        try:
+            reports = _fill(job, json.dumps(outline), report)
+            finest = [outcome for level, outcome in reports if not level]
+            with prefix_errors(series.name):
+                check_something_was_read(WindowResult.combined(np.empty(0), None, finest))
+        except JpegRestoreError:
+            if (folder / "journal").exists() and not _has_progress(folder / "journal"):
+                shutil.rmtree(folder)
+            raise
+        summary = WindowResult.combined(np.empty(0), None, [outcome for _, outcome in reports])
+        record = encoding.added_to(make_record(series, request, summary))
+        record["saved"]["axis_order"] = order
+        job.writer.write_group(record)
+        check_target(path, metadata.sources, overwrite)
+        publish_folder(folder, path)
+        (path / "journal").unlink()
     return record

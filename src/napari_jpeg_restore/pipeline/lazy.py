@@ -15,6 +15,7 @@ from ..compute.progress import finish, single_threaded
 from ..compute.tiling import Window, grid
 from ..errors import printable, warn
 from ..methods.common.declaration import WindowResult
+from ..readers.choice import Choice
 from ..readers.opening import Source, open_series
 from ..readers.series import Frame, Series
 from ..writers.pyramid import CHUNK
@@ -105,7 +106,13 @@ def as_dask(
 
 
 def restore_lazy(
-    source: Source, method: str = "auto", device: str = "auto", **options: Any
+    source: Source,
+    method: str = "auto",
+    device: str = "auto",
+    *,
+    series: int | str | None = None,
+    colour_space: str = "auto",
+    **options: Any,
 ) -> list[Any]:
     """Restore a stack or slide as Dask arrays, chunk by chunk, when they are computed.
 
@@ -118,6 +125,8 @@ def restore_lazy(
     source : path, bytes, binary file, list of those, or JpegImage
         As for `restore`.
     method, device : str, optional
+        As for `restore`.
+    series, colour_space : optional
         As for `restore`.
     **options
         The method's own.
@@ -140,7 +149,10 @@ def restore_lazy(
     >>> level[:32, :48].compute().shape
     (32, 48)
     """
-    request, series = Request.of(method, device, options), open_series(source)
+    request = Request.of(method, device, options)
+    opened = open_series(source, Choice(series, colour_space))
+    for text in opened.warnings:
+        warn(f"{printable(opened.name)}: {text}")
     if device not in ("auto", "gpu"):  # whether there is a GPU is for each worker to find
         choose_device(device)
-    return as_dask(Chunks(Restorer(series, request)).image, series, request.zoom)
+    return as_dask(Chunks(Restorer(opened, request)).image, opened, request.zoom)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import contextlib
-import dataclasses
 import functools
+import hashlib
+import json
 from importlib import metadata
 from typing import Any
 
@@ -27,10 +28,6 @@ def _libraries() -> dict[str, str]:
     return found
 
 
-def _plain(value: Any) -> Any:
-    return {"function": getattr(value, "__name__", "unnamed")} if callable(value) else value
-
-
 def _describe(source: Series | CodedImage, hashed: bool) -> dict[str, Any]:
     if isinstance(source, CodedImage):
         identity: dict[str, Any] = {"name": source.name, "sha256": source.origin.sha256}
@@ -42,7 +39,7 @@ def _describe(source: Series | CodedImage, hashed: bool) -> dict[str, Any]:
             bool(source.origin and source.origin.estimated),
         )
     facts = {"shape": list(shape), "precision": source.precision}
-    return identity | facts | {"coefficients_estimated": estimated}
+    return identity | facts | {"coefficients_estimated": estimated} | source.selection
 
 
 def make_record(
@@ -62,7 +59,7 @@ def make_record(
         "source": _describe(source, hashed),
         "region": list(region) if region else None,
         "method": method.name,
-        "options": {f.name: _plain(getattr(options, f.name)) for f in dataclasses.fields(options)},
+        "options": request.described_options,
         "learned": method.trained(options),
         "details": report.details,
         "device": report.device,
@@ -72,5 +69,22 @@ def make_record(
             "share_in_bins": share,
             "note": method.consistency_note(options),
         },
-        "warnings": list(report.warnings),
+        "warnings": [*getattr(source, "warnings", ()), *report.warnings],
     }
+
+
+def as_edited(record: dict[str, Any]) -> dict[str, Any]:
+    """For pixels that were changed after the run, of which it can vouch for nothing."""
+    note = "The image was edited after it was restored."
+    consistency = {"constrained_to_bins": False, "share_in_bins": None, "note": note}
+    return record | {"edited": True, "consistency": consistency}
+
+
+def run_name(record: dict[str, Any]) -> str:
+    """The same for any two runs of one request on one source."""
+    source = record["source"]
+    chosen = [
+        source.get(key) for key in ("sha256", "series", "colour_space", "coefficients_estimated")
+    ]
+    request = [chosen, *(record[key] for key in ("method", "options", "region"))]
+    return hashlib.sha256(json.dumps(request, sort_keys=True).encode()).hexdigest()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 from ..methods import find_method
@@ -17,11 +17,27 @@ class Request:
     method_name: str
     options: Any
     device: str
+    is_automatic: bool = False  # the method was left to us
 
     @classmethod
     def of(cls, method: str, device: str, options: dict[str, Any]) -> Request:
         found = find_method(method)
-        return cls(found.name, build_options(found.options, found.name, options), device)
+        return cls(
+            found.name, build_options(found.options, found.name, options), device, method == "auto"
+        )
+
+    @classmethod
+    def recorded(cls, record: dict[str, Any], device: str = "auto", **overrides: Any) -> Request:
+        return cls.of(record["method"], device, record["options"] | overrides)
+
+    @property
+    def described_options(self) -> dict[str, Any]:
+        """Ready for JSON."""
+        values = {field.name: getattr(self.options, field.name) for field in fields(self.options)}
+        return {
+            name: {"function": getattr(value, "__name__", "unnamed")} if callable(value) else value
+            for name, value in values.items()
+        }
 
     @property
     def method(self) -> Method:

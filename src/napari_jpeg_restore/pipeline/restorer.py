@@ -13,11 +13,13 @@ from ..compute.cache import Cache
 from ..compute.device import choose_device, give_up_gpu
 from ..compute.progress import Work, part
 from ..compute.tiling import Window
+from ..errors import JpegRestoreError
 from ..jpeg.image import JpegImage
 from ..jpeg.pixels import decode
 from ..methods.common.declaration import Plan, WindowResult
 from ..methods.common.running import make_plan, run_plan
-from ..readers.mosaic import DecodedTiles, coding_of
+from ..readers.joining import coding_of
+from ..readers.mosaic import DecodedTiles
 from ..readers.series import Series
 from .request import Request
 
@@ -81,16 +83,18 @@ class Restorer:
             pieces.append(
                 ((yield from part(work, done, len(parts))), shared.within(window).scaled(*zoom))
             )
-        blanks = [blank.clipped(window).within(window).scaled(*zoom) for blank in reading.blanks]
+        fills = _fills(reading, window, self.request.zoom)
         shape = (
             *window.scaled(*zoom).shape,
             *self.series.levels[frame_window.level][frame_window.frame].shape[2:],
         )
-        image = _assemble(shape, [(piece.image, at) for piece, at in pieces], blanks)
+        image = _assemble(shape, [(piece.image, at) for piece, at in pieces], fills)
         uncertainty = None
         if self.request.has_uncertainty:
             uncertainty = _assemble(
-                shape, [(piece.uncertainty, at) for piece, at in pieces], blanks
+                shape,
+                [(piece.uncertainty, at) for piece, at in pieces],
+                [(at, 0) for at, _ in fills],
             )
         report = WindowResult.combined(image, uncertainty, [piece for piece, _ in pieces])
         return replace(report, device=device.name, warnings=tuple(reading.warnings))
@@ -108,14 +112,14 @@ class Restorer:
             *window.shape,
             *self.series.levels[frame_window.level][frame_window.frame].shape[2:],
         )
-        pixels = _assemble(
-            shape, pieces, [b.clipped(window).within(window) for b in reading.blanks]
-        )
+        pixels = _assemble(shape, pieces, _fills(reading, window))
         return pixels if zoom == 1 else repeat(pixels, zoom, zoom)
 
 
 def _assemble(
-    shape: tuple[int, ...], pieces: Sequence[tuple[Any, Window]], blanks: Sequence[Window]
+    shape: tuple[int, ...],
+    pieces: Sequence[tuple[Any, Window]],
+    fills: Sequence[tuple[Window, Any]],
 ) -> np.ndarray:
     if len(pieces) == 1 and pieces[0][0].shape == shape:
         whole = pieces[0][0]
@@ -123,7 +127,24 @@ def _assemble(
         whole = np.zeros(shape, np.float32)
         for pixels, window in pieces:
             whole[window.slices] = pixels
-    for blank in blanks:
-        if blank.area:
-            whole[blank.slices] = 0
+    for window, colour in fills:
+        whole[window.slices] = colour
     return whole
+
+
+def _fills(reading: DecodedTiles, window: Window, zoom: int = 1) -> list[tuple[Window, Any]]:
+    """Where a window has no data, and the colour to put there."""
+    return [
+        (
+            shared.within(window).scaled(zoom, zoom),
+            reading.background if blank in reading.absent else 0,
+        )
+        for blank in reading.blanks
+        if (shared := blank.clipped(window)).area
+    ]
+
+
+def check_something_was_read(report: WindowResult, is_whole: bool = True) -> None:
+    """A region may well be all empty glass, but not the whole."""
+    if not report.coefficients and (report.warnings or is_whole):
+        raise JpegRestoreError(f"none of it can be read. {''.join(report.warnings[:1])}".strip())

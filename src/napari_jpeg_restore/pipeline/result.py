@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -11,8 +12,19 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import printable, warn
 from ..writers.images import save_image
 from ..writers.metadata import OutputMetadata
+from .record import as_edited
+
+
+def _checksum(image: np.ndarray) -> bytes:
+    """The sums of the values' bits by row and by column: quick, and no slip leaves both alike."""
+    lines = np.ascontiguousarray(image, np.float32).view(np.uint32)
+    lines = lines.reshape(
+        -1, math.prod(image.shape[-2:] if image.shape[-1] < 5 else image.shape[-1:])
+    )
+    return b"".join(lines.sum(axis, np.uint32).tobytes() for axis in (0, 1))
 
 
 @dataclass(eq=False)
@@ -48,6 +60,17 @@ class Result:
     uncertainty: np.ndarray | None = field(repr=False)
     _decode: Callable[[], np.ndarray] = field(repr=False)
     _output_metadata: OutputMetadata = field(repr=False)
+    _as_restored: bytes = field(default=b"", repr=False)
+
+    def __post_init__(self) -> None:
+        self._as_restored = self._as_restored or _checksum(self.image)
+
+    def _true_record(self) -> dict[str, Any]:
+        if _checksum(self.image) == self._as_restored:
+            return self.record
+        name = printable(self.record["source"]["name"])
+        warn(f"{name}: the image was edited after it was restored, and its record will say so.")
+        return as_edited(self.record)
 
     @cached_property
     def decoded(self) -> np.ndarray:
@@ -68,7 +91,8 @@ class Result:
     ) -> Path:
         """Write the image with its record, orientation, colour profile and resolution.
 
-        The file appears whole or not at all, and the source is never replaced.
+        The file appears whole or not at all, and the source is never replaced. If ``image`` has
+        been edited, the record says so, and claims nothing about the bins.
 
         Parameters
         ----------
@@ -97,4 +121,6 @@ class Result:
         >>> jr.restore(jpeg, "tv").save("restored.tif", depth=16).name
         'restored.tif'
         """
-        return save_image(path, self.image, self.record, self._output_metadata, depth, overwrite)
+        return save_image(
+            path, self.image, self._true_record(), self._output_metadata, depth, overwrite
+        )

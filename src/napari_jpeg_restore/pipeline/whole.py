@@ -11,18 +11,25 @@ from typing import Any
 import numpy as np
 
 from ..compute.device import choose_device
-from ..compute.progress import COMPILING, Progress, Work, finish, part
+from ..compute.progress import (
+    Notices,
+    Progress,
+    Work,
+    finish,
+    part,
+)
 from ..compute.tiling import Window, split
 from ..errors import JpegRestoreError, prefix_errors, printable, warn
 from ..jpeg.limits import check_pixels
 from ..methods.common.declaration import WindowResult
+from ..readers.choice import Choice
 from ..readers.coded import CodedImage
 from ..readers.opening import Source, needs_pnp_error, open_source
 from ..readers.series import Series
 from ..writers.metadata import OutputMetadata
 from .record import make_record
 from .request import Request
-from .restorer import FrameWindow, Restorer
+from .restorer import FrameWindow, Restorer, check_something_was_read
 from .result import Result
 
 _WINDOW_SIDE = 4096  # of a tiled frame, only this much is held as coefficients at once
@@ -61,7 +68,9 @@ def _decode(restorer: Restorer, region: Window) -> Any:
     return canvas.pixels
 
 
-def _checked_region(region: Sequence[int] | None, bounds: Window) -> Window:
+def checked_region(region: Sequence[int] | None, opened: Series | CodedImage) -> Window:
+    shape = opened.levels[0][0].shape if isinstance(opened, Series) else opened.pixels.shape
+    bounds = Window(0, 0, *shape[:2])
     if region is None:
         return bounds
     try:
@@ -74,7 +83,7 @@ def _checked_region(region: Sequence[int] | None, bounds: Window) -> Window:
 
 
 def _restore_series(series: Series, request: Request, region: Sequence[int] | None) -> Work[Result]:
-    window = _checked_region(region, series.levels[0][0].bounds)
+    window = checked_region(region, series)
     if not series.origin or request.zoom > 1:
         with prefix_errors(series.name):
             try:
@@ -94,11 +103,8 @@ def _restore_series(series: Series, request: Request, region: Sequence[int] | No
         reports.append(restored.without_pixels())
     assert image.pixels is not None
     report = WindowResult.combined(image.pixels, uncertainty.pixels, reports)
-    if not report.coefficients and report.warnings:
-        raise JpegRestoreError(
-            f"{printable(series.name)}: none of it can be read. {report.warnings[0]}"
-        )
     with prefix_errors(series.name):
+        check_something_was_read(report, region is None)
         record = make_record(series, request, report, None if region is None else window)
     presentation = OutputMetadata.of(series, request.zoom)
     return Result(
@@ -106,15 +112,33 @@ def _restore_series(series: Series, request: Request, region: Sequence[int] | No
     )
 
 
+def request_for(opened: Series | CodedImage, request: Request) -> Request:
+    """What ``auto`` means for this source."""
+    if isinstance(opened, Series) or request.method.restore_coded:
+        return request
+    if not request.is_automatic:
+        raise needs_pnp_error(opened)
+    return Request.of("pnp", request.device, {})
+
+
 def _restore_coded(
     coded: CodedImage, request: Request, region: Sequence[int] | None
 ) -> Work[Result]:
-    if request.method.restore_coded is None:
-        raise needs_pnp_error(coded)
-    window = _checked_region(region, Window(0, 0, *coded.pixels.shape[:2]))
-    cropped = replace(coded, pixels=coded.pixels[window.slices])
+    window = checked_region(region, coded)
+    with prefix_errors(coded.name):
+        try:
+            check_pixels(*window.shape)
+        except JpegRestoreError as error:
+            raise JpegRestoreError(f"{error} Or restore a region (--region).") from None
+        problems = getattr(coded.pixels, "problems", [])
+        problems.clear()
+        cropped = replace(coded, pixels=coded.pixels[window.slices])
+        if problems and not cropped.pixels.any():
+            raise JpegRestoreError(f"none of it can be read. {problems[0]}")
+    assert request.method.restore_coded
     device = choose_device(request.device)
     report = yield from request.method.restore_coded(cropped, request.options, device)
+    report = replace(report, warnings=(*report.warnings, *problems))
     record = make_record(coded, request, report, None if region is None else window)
     decode = partial(np.array, cropped.pixels, np.float32)
     return Result(report.image, record, None, decode, OutputMetadata.of(coded))
@@ -127,22 +151,14 @@ def iter_restore(
     yield Progress(0.0, "Reading")
     opened = open_source(source)
     if isinstance(opened, CodedImage):
-        return (yield from _restore_coded(opened, request, region))
+        return (yield from _restore_coded(opened, request_for(opened, request), region))
     return (yield from _restore_series(opened, request, region))
 
 
 def run_blocking(work: Work[Any], progress: Callable[[float, str], object] | None) -> Any:
-    told = False
-
-    def watch(step: Progress) -> None:
-        nonlocal told
-        if progress:
-            progress(*step)
-        elif step.message == COMPILING and not told:
-            told = True
-            logging.getLogger(__package__).warning("%s; they are kept for later runs.", COMPILING)
-
-    return finish(work, watch)
+    """Without a ``progress`` function, what explains a long wait is logged."""
+    notices = Notices(logging.getLogger(__package__).warning)
+    return finish(work, (lambda step: progress(*step)) if progress else notices.watch)
 
 
 def emit_warnings(record: dict[str, Any]) -> None:
@@ -156,6 +172,8 @@ def restore(
     device: str = "auto",
     *,
     region: Sequence[int] | None = None,
+    series: int | str | None = None,
+    colour_space: str = "auto",
     progress: Callable[[float, str], object] | None = None,
     **options: Any,
 ) -> Result:
@@ -164,15 +182,21 @@ def restore(
     Parameters
     ----------
     source : path, bytes, binary file, list of those, JpegImage or CodedImage
-        A file is judged by its content, not by its name. A folder or list of JPEGs is a stack.
+        A file is judged by its content, not by its name. A folder or list of JPEGs is a stack,
+        and one of DICOM files is a volume or a slide.
     method : {"auto", "learned", "tv", "tgv", "frame", "nonlocal", "graph", "pnp"}, optional
-        ``"auto"`` means ``"learned"``, which comes closest. ``"tv"`` [1]_ is the fastest.
+        ``"auto"`` means ``"learned"``, which comes closest, or ``"pnp"`` for JPEG 2000 and
+        HEIC. ``"tv"`` [1]_ is the fastest.
         ``"tgv"``, ``"frame"`` [2]_, ``"nonlocal"`` [3]_ and ``"pnp"`` [5]_ also need no training
         data; ``"graph"`` [4]_ can learn from yours.
     device : {"auto", "cpu", "gpu"}, optional
         ``"auto"`` uses a GPU if one works.
     region : (top, left, bottom, right), optional
         Restore only these pixels.
+    series : int or str, optional
+        Which of the file's `contents`, by number or name. By default, the main image.
+    colour_space : {"auto", "rgb", "ycbcr"}, optional
+        How three components are coded, for a file that says it wrongly or not at all.
     progress : callable, optional
         Called with the fraction done and a message. Raising from it cancels the run.
     **options
@@ -191,7 +215,7 @@ def restore(
     Warns
     -----
     JpegRestoreWarning
-        If part of the source is damaged, or the GPU failed and the CPU took over.
+        If part of the source is damaged or left out, or the GPU failed and the CPU took over.
 
     References
     ----------
@@ -215,7 +239,8 @@ def restore(
     >>> print((result.image - original).std() < (result.decoded - original).std())
     True
     """
-    work = iter_restore(source, Request.of(method, device, options), region)
+    request = Request.of(method, device, options)
+    work = iter_restore(open_source(source, Choice(series, colour_space)), request, region)
     result = run_blocking(work, progress)
     emit_warnings(result.record)
     return result

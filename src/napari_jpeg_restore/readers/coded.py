@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import hashlib
 import io
 import struct
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from ..jpeg.limits import check_pixels
 from ..jpeg.metadata import Metadata
 from . import codecs
 from .codecs import Codec
+from .series import Geometry
 from .source_file import SourceFile, damage_as_error
 
 _LOSSLESS = "this {} file is lossless, so there is nothing to restore."
@@ -55,12 +57,15 @@ class CodedImage:
     kind: str = "an image from a custom codec"
     origin: Origin = field(default_factory=lambda: Origin("<pixels>"))
     metadata: Metadata = field(default_factory=Metadata, repr=False)
+    geometry: Geometry = field(default_factory=Geometry, repr=False)
+    coded_as_rgb: bool = field(default=False, repr=False)  # and not as luma and chroma
+    selection: dict[str, Any] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
-        shape = np.shape(self.pixels)
+        shape = getattr(self.pixels, "shape", None) or np.shape(self.pixels)
         if len(shape) < 2 or shape[2:] not in ((), (3,)) or 0 in shape:
             raise JpegRestoreError(f"pixels must be (H, W) or (H, W, 3), not {shape}.")
-        if not np.isfinite(self.pixels).all():
+        if not hasattr(self.pixels, "is_lazy") and not np.isfinite(self.pixels).all():
             raise JpegRestoreError("pixels must be finite.")
 
     @property
@@ -75,15 +80,31 @@ def _without_alpha(pixels: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
     return colours, ("its alpha channel is left out of the result.",)
 
 
+class Codestream(NamedTuple):
+    start: int
+    components: int
+    depth: int  # less one, with the sign in its top bit
+    is_subsampled: bool
+    mixes_colours: bool
+    reversible: bool
+
+    @classmethod
+    def of(cls, data: bytes) -> Codestream:
+        start = data.index(b"\xff\x4f\xff\x51")
+        count, depth = struct.unpack_from(">HB", data, start + 40)
+        is_subsampled = count > 1 and data[start + 46 : start + 48] != b"\1\1"
+        position = start + 2
+        while data[position + 1] != 0x52:  # the coding style marker
+            position += 2 + int.from_bytes(data[position + 2 : position + 4])
+        return cls(
+            start, count, depth, is_subsampled, data[position + 8] == 1, data[position + 13] == 1
+        )
+
+
 def _open_jpeg_2000(data: bytes, origin: Callable[..., Origin]) -> CodedImage:
     from PIL import Image, Jpeg2KImagePlugin
 
-    start = data.index(b"\xff\x4f\xff\x51")
-    count, depth = struct.unpack_from(">HB", data, start + 40)
-    position = start + 2
-    while data[position + 1] != 0x52:  # the coding style marker
-        position += 2 + int.from_bytes(data[position + 2 : position + 4])
-    reversible = data[position + 13] == 1
+    start, count, depth, _, _, reversible = Codestream.of(data)
     picture = Jpeg2KImagePlugin.Jpeg2KImageFile(io.BytesIO(data))
     check_pixels(*picture.size)
     bits = (depth & 0x7F) + 1
@@ -151,13 +172,11 @@ def _open_heic(data: bytes, origin: Callable[..., Origin]) -> CodedImage:
     )
 
 
-def open_coded(source_file: SourceFile, kind: str) -> CodedImage:
-    data = source_file.read()
-
-    def origin(rate: float, warnings: tuple[str, ...]) -> Origin:
-        return Origin(
-            source_file.name, hashlib.sha256(data).hexdigest(), source_file.path, rate, warnings
-        )
-
+def open_coded(
+    source_file: SourceFile, kind: str, container: SourceFile | None = None
+) -> CodedImage:
+    """``container`` is the file that the bytes were taken out of, if any."""
+    whole = container or source_file
+    origin = partial(Origin, whole.name, whole.sha256(), whole.path)
     with damage_as_error(kind):
-        return (_open_heic if kind == "HEIC" else _open_jpeg_2000)(data, origin)
+        return (_open_heic if kind == "HEIC" else _open_jpeg_2000)(source_file.read(), origin)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import hashlib
 import threading
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import Any
 
 from ..compute.tiling import Window
 from ..errors import prefix_errors
+from ..jpeg.colour import Colour
 from ..jpeg.header import Header, parse
 from ..jpeg.image import JpegImage, Origin
 from ..jpeg.metadata import metadata_of
@@ -51,13 +52,18 @@ class InMemoryFrame(JpegFrame):
 
 
 class FileFrame(JpegFrame):
-    """Read, hashed and parsed once, and decoded on first use. It pickles as its path."""
+    """Parsed once, and decoded on first use. It pickles as its place in its file."""
 
-    def __init__(self, source_file: SourceFile) -> None:
-        data = source_file.read()
-        header = parse(data)
-        self.source_file, self.shape, self.precision = source_file, header.shape, header.precision
-        self.origin = Origin(source_file.name, hashlib.sha256(data).hexdigest(), source_file.path)
+    def __init__(
+        self,
+        source_file: SourceFile,
+        span: tuple[int, int],
+        header: Header,
+        origin: Origin,
+        colour: Colour | None,
+    ) -> None:
+        self.source_file, self.span, self.origin, self.colour = source_file, span, origin, colour
+        self.shape, self.precision, self.length = header.shape, header.precision, header.length
         self.metadata = metadata_of(header)
         self._content: Header | JpegImage | None = header
         self._lock = threading.Lock()
@@ -68,11 +74,15 @@ class FileFrame(JpegFrame):
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.Lock())
 
+    def header(self) -> Header:
+        if isinstance(content := self._content, Header):
+            self.source_file.read(0)  # fails if the file has changed since
+            return content
+        return replace(parse(self.source_file.read_at(*self.span)), length=self.length)
+
     @property
     def jpeg(self) -> JpegImage:
         with self._lock, prefix_errors(self.origin.name):
             if not isinstance(self._content, JpegImage):
-                with self.source_file.open() as file:  # fails if the file has changed since
-                    header = self._content or parse(file.read())
-                self._content = decode_parsed(header, self.origin)
+                self._content = decode_parsed(self.header(), self.origin, self.colour)
             return self._content

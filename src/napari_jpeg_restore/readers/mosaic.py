@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
@@ -10,11 +11,13 @@ import numpy as np
 from ..compute.cache import Cache
 from ..compute.tiling import Window
 from ..errors import JpegRestoreError, prefix_errors
-from ..jpeg.bins import mcu_shape
-from ..jpeg.image import JpegImage, Origin, blocks_under
+from ..jpeg.faults import Fault
+from ..jpeg.image import JpegImage
 from ..jpeg.limits import check_pixels
-from ..jpeg.reading import decode_stream
-from .source_file import SourceFile
+from .background import background_of
+from .coding import Coding
+from .joining import can_join, joined
+from .source_file import JoinedFiles, SourceFile
 
 _SAMPLE_AREA = 768 * 768
 _CACHED_AREA = 512 * 512  # larger tiles are not worth their memory
@@ -25,19 +28,21 @@ class DecodedTiles:
     """What a window of a mosaic holds. Windows are in the mosaic's pixels."""
 
     parts: list[tuple[JpegImage, Window]] = field(default_factory=list)
-    blanks: list[Window] = field(default_factory=list)  # missing or unreadable; shown as zero
+    blanks: list[Window] = field(default_factory=list)  # left out or unreadable
     warnings: list[str] = field(default_factory=list)
+    absent: list[Window] = field(default_factory=list)  # the blanks that were left out on purpose
+    background: tuple[float, ...] = (0.0,)  # their colour; the other blanks are black
 
 
 @dataclass(frozen=True, eq=False)
 class Mosaic:
-    source_file: SourceFile
+    source_file: SourceFile | JoinedFiles
     shape: tuple[int, ...]  # (height, width) or (height, width, channels)
     tile: tuple[int, int]
     ranges: np.ndarray  # (tile rows, tile columns, fragments, offset and length)
     label: str = ""  # which frame of its file this is
-    tables: bytes = b""
-    space: str | None = None
+    coding: Coding = field(default_factory=Coding)
+    finest: Mosaic | None = None  # the same frame at full resolution, if this is not it
 
     @property
     def bounds(self) -> Window:
@@ -58,22 +63,30 @@ class Mosaic:
         check_pixels(*cover.shape)
         tall, wide = self.tile
         reading = DecodedTiles()
-        with prefix_errors(self.source_file.name), self.source_file.open() as file:
+        with prefix_errors(self.source_file.name):
             for top in range(cover.top, cover.bottom, tall):
                 for left in range(cover.left, cover.right, wide):
-                    row, column = top // tall, left // wide
-                    fragments = []
-                    for offset, length in self.ranges[row, column].tolist():
-                        file.seek(offset)
-                        fragments.append(
-                            file.read(max(min(length, self.source_file.size - offset), 0))
-                        )
-                    place = "" if self.is_single else f"tile at row {row}, column {column}"
-                    cell = Window(top, left, top + tall, left + wide)
-                    self._add(reading, b"".join(fragments), cell, place, tiles)
-        if len(reading.parts) > 1 and self._can_join(reading.parts):
-            reading.parts = [self._joined(reading.parts)]
+                    self._add(reading, Window(top, left, top + tall, left + wide), tiles)
+        has_background = bool(reading.absent) and any((self.finest or self).background)
+        if has_background and not self.coding.faults.applies(Fault.BLACK_TILES):
+            reading.background = (self.finest or self).background
+        if len(reading.parts) > 1 and can_join(reading.parts, self.tile, self.ranges.shape[:2]):
+            fill = reading.background if any(reading.background) else None
+            reading.parts = [joined(reading.parts, fill)]
         return reading
+
+    @cached_property
+    def background(self) -> tuple[float, ...]:
+        """The colour of what the scanner left out, judged from the emptiest tiles that it kept."""
+        sizes, tiles = self.ranges[..., 1].sum(axis=2), []
+        for flat in np.argsort(np.where(sizes, sizes, np.inf), axis=None, kind="stable")[
+            :5
+        ].tolist():
+            with suppress(JpegRestoreError):
+                row, column = divmod(flat, sizes.shape[1])
+                cell = Window(row, column, row + 1, column + 1).scaled(*self.tile)
+                tiles.append((self._decode(cell), cell.clipped(self.bounds).shape))
+        return background_of(tiles)
 
     def sample(self) -> list[JpegImage]:
         """What stands for the whole image when one choice must serve all of it.
@@ -104,24 +117,34 @@ class Mosaic:
     @cached_property
     def _bits_per_pixel(self) -> float:
         lengths = self.ranges[..., 1].sum(axis=2)
-        return float(8 * lengths.sum() / (self.bounds.area * np.mean(lengths > 0)))
+        return float(8 * lengths.sum() / (self.bounds.area * max(np.mean(lengths > 0), 1e-9)))
 
-    def _add(
-        self, reading: DecodedTiles, data: bytes, cell: Window, place: str, tiles: Cache[JpegImage]
-    ) -> None:
+    def _decode(self, cell: Window) -> JpegImage:
+        ranges = self.ranges[cell.top // self.tile[0], cell.left // self.tile[1]]
+        fragments = self.source_file.read_ranges(ranges.tolist())
+        jpeg = self.coding.decode(
+            fragments, self.source_file.name, self.tile, self.shape[0] - cell.top
+        )
+        needed = cell.clipped(self.bounds).shape
+        # Some scanners cut the tiles at the right and bottom edges short.
+        may_be_short = np.greater_equal(cell[2:], self.shape[:2]) & np.greater(cell[:2], 0)
+        if jpeg.shape[2:] != self.shape[2:] or np.any(
+            np.less(jpeg.shape[:2], needed) & ~may_be_short
+        ):
+            raise JpegRestoreError(f"it holds {jpeg.shape} pixels, where {needed} belong.")
+        return self._at_own_rate(jpeg)
+
+    def _add(self, reading: DecodedTiles, cell: Window, tiles: Cache[JpegImage]) -> None:
+        row, column = cell.top // self.tile[0], cell.left // self.tile[1]
+        place = "" if self.is_single else f"tile at row {row}, column {column}"
         where = "".join(f"{text}: " for text in (self.label, place) if text)
-        stored = self.ranges[cell.top // self.tile[0], cell.left // self.tile[1], :, 1].any()
-        if not stored and not self.is_single:  # sparse slides leave empty glass out
+        is_stored = self.ranges[row, column, :, 1].any()
+        if not is_stored and not self.is_single:  # empty glass
             reading.blanks.append(cell)
+            reading.absent.append(cell)
             return
         try:
-            decode = partial(
-                decode_stream, data, Origin(self.source_file.name), self.tables, self.space
-            )
-            jpeg = tiles.get((self, cell), decode)
-            needed = cell.clipped(self.bounds).shape
-            if jpeg.shape[2:] != self.shape[2:] or np.any(np.less(jpeg.shape[:2], needed)):
-                raise JpegRestoreError(f"it holds {jpeg.shape} pixels, where {needed} belong.")
+            jpeg = tiles.get((self, cell), partial(self._decode, cell))
         except JpegRestoreError as error:
             if not where or isinstance(error.__cause__, ImportError):
                 raise
@@ -129,37 +152,9 @@ class Mosaic:
             reading.warnings.append(f"{where}left black, because {error}")
             return
         placed = Window(0, 0, *jpeg.shape[:2]).moved(*cell[:2]).clipped(cell)
-        reading.parts.append((self._at_own_rate(jpeg), placed))
+        reading.parts.append((jpeg, placed))
         reading.warnings += [where + text for text in jpeg.origin.warnings]
-
-    def _can_join(self, parts: list[tuple[JpegImage, Window]]) -> bool:
-        first = parts[0][0]
-        on_grid = all(
-            count == 1 or length % unit == 0
-            for count, length, unit in zip(
-                self.ranges.shape, self.tile, mcu_shape(first), strict=False
-            )
-        )
-        return on_grid and all(coding_of(jpeg) == coding_of(first) for jpeg, _ in parts)
-
-    def _joined(self, parts: list[tuple[JpegImage, Window]]) -> tuple[JpegImage, Window]:
-        first = parts[0][0]
-        corners = np.array([placed for _, placed in parts])
-        whole = Window(*corners[:, :2].min(axis=0).tolist(), *corners[:, 2:].max(axis=0).tolist())
-        components = []
-        for index, component in enumerate(first.components):
-            levels = np.zeros(
-                (*blocks_under(first, whole.within(whole), index).shape, 8, 8), np.int16
-            )
-            for jpeg, placed in parts:
-                blocks = blocks_under(first, placed.within(whole), index)
-                own = jpeg.components[index].coefficients
-                levels[blocks.slices] = own[blocks.within(blocks).slices]
-            components.append(replace(component, coefficients=levels))
-        height, width = whole.shape
-        return replace(first, components=tuple(components), height=height, width=width), whole
-
-
-def coding_of(jpeg: JpegImage) -> tuple:
-    """Equal for images that are quantized alike."""
-    return jpeg.colour, jpeg.factors, *(c.table.tobytes() for c in jpeg.components)
+        for rest in (cell._replace(top=placed.bottom), cell._replace(left=placed.right)):
+            if rest.clipped(self.bounds).area:
+                reading.blanks.append(rest)
+                reading.absent.append(rest)

@@ -2,66 +2,73 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from ..errors import JpegRestoreError, prefix_errors, printable, warn
 from ..jpeg.image import JpegImage, trimmed
-from .coded import CodedImage, open_coded
-from .dicom import open_dicom
+from .choice import Choice
+from .coded import CodedImage
+from .containers import entries_of
+from .entries import IMAGE, Entry, Opened, find_index, main_index, warn_of_others
 from .series import Series
-from .source_file import File, as_source_file
-from .stack import jpegs_in, open_stack
-from .tiff import open_tiff
+from .source_file import File
 
 # What a user passes; and, for our own calls, what has been opened already.
 Source: TypeAlias = File | Sequence[File] | JpegImage | CodedImage | Series
 
 
-def _refusal(kind: str) -> JpegRestoreError:
-    if kind == "empty":
-        return JpegRestoreError("the file is empty. Look for a complete copy.")
-    if kind == "unknown":
-        return JpegRestoreError("this is not a JPEG, nor any other kind of file that can be read.")
-    return JpegRestoreError(
-        f"this is a {kind} file, not a JPEG, whatever its name. If it was once a JPEG, use "
-        "recover() or the shell's --recover."
-    )
+def _of_jpeg(jpeg: JpegImage, choice: Choice) -> Series:
+    if colour := choice.colour(jpeg.shape):
+        jpeg = replace(jpeg, colour=replace(jpeg.colour, space=colour.space))
+    if choice.faults.wanted:
+        jpeg = replace(jpeg, origin=replace(jpeg.origin, faults=choice.faults))
+    return Series.of(jpeg)
 
 
-def open_source(source: Source) -> Series | CodedImage:
-    """A file, bytes, a folder or list of JPEGs, or something already opened."""
+def list_entries(source: Source, choice: Choice) -> tuple[str, list[Entry]]:
+    if isinstance(source, JpegImage):
+        source = _of_jpeg(source, choice)
+    if isinstance(source, Series | CodedImage):
+        return source.name, [Entry.tried("main", (), lambda: source)]
+    return entries_of(source, choice)
+
+
+def open_entry(name: str, entries: list[Entry], index: int, choice: Choice) -> Opened:
+    with prefix_errors(name):
+        opened = entries[index].open()
+    selection: dict[str, Any] = {}
+    if index or sum(entry.role == IMAGE for entry in entries) > 1:
+        selection |= {"series": index, "series_name": entries[index].name}
+    if choice.colour_space != "auto":
+        selection["colour_space"] = choice.colour_space
+    return replace(opened, selection=selection) if selection else opened
+
+
+def open_source(source: Source, choice: Choice | None = None) -> Opened:
+    """One image of a source: by default the main one, with a warning if there are others."""
     if isinstance(source, Series | CodedImage):
         return source
-    if isinstance(source, JpegImage):
-        return Series.of(source)
-    if isinstance(source, list | tuple):
-        return open_stack(source)
-    if isinstance(source, str | os.PathLike) and os.path.isdir(source):
-        return open_stack(jpegs_in(source), os.path.basename(os.path.abspath(source)))
-    source_file = as_source_file(source)
-    with prefix_errors(source_file.name):
-        kind = source_file.kind()
-        if kind == "JPEG":
-            return Series.of_file(source_file)
-        if kind in ("TIFF", "DICOM"):
-            return open_tiff(source_file) if kind == "TIFF" else open_dicom(source_file)
-        if kind in ("JPEG 2000", "HEIC"):
-            return open_coded(source_file, kind)
-        raise _refusal(kind)
+    choice = choice or Choice()
+    name, entries = list_entries(source, choice)
+    with prefix_errors(name):
+        index = main_index(entries) if choice.series is None else find_index(entries, choice.series)
+    opened = open_entry(name, entries, index, choice)
+    if choice.series is None:
+        warn_of_others(name, entries, index)
+    return opened
 
 
 def needs_pnp_error(coded: CodedImage) -> JpegRestoreError:
     return JpegRestoreError(
         f"{printable(coded.name)}: this is {coded.kind}, which has no JPEG coefficients. "
-        'Restore it with method "pnp".'
+        'restore() takes it, with method "pnp"; give it a region if the image is large.'
     )
 
 
-def open_series(source: Source) -> Series:
-    opened = open_source(source)
+def open_series(source: Source, choice: Choice | None = None) -> Series:
+    opened = open_source(source, choice)
     if isinstance(opened, CodedImage):
         raise needs_pnp_error(opened)
     return opened
@@ -85,7 +92,9 @@ def single_image(series: Series, index: tuple[int, ...] | None = None) -> JpegIm
             )
         jpeg, sha256 = reading.parts[0][0], series.identity()["sha256"]
     path = series.paths[0] if series.paths else None
-    origin = replace(jpeg.origin, sha256=sha256, path=path, warnings=tuple(reading.warnings))
+    origin = replace(
+        jpeg.origin, sha256=sha256, path=path, warnings=(*series.warnings, *reading.warnings)
+    )
     return replace(trimmed(jpeg, *frame.bounds.shape), origin=origin, metadata=series.metadata)
 
 
@@ -97,13 +106,17 @@ def representative(series: Series) -> JpegImage:
     raise JpegRestoreError("none of its image data can be read.")
 
 
-def read(source: Source) -> JpegImage:
+def read(
+    source: Source, *, series: int | str | None = None, colour_space: str = "auto"
+) -> JpegImage:
     """Read a JPEG's coefficients and tables. Safe to call from several threads.
 
     Parameters
     ----------
     source : path, bytes or binary file
         A JPEG, or a container that holds one JPEG image. It is judged by its content.
+    series, colour_space : optional
+        As for `restore`.
 
     Returns
     -------
@@ -130,11 +143,9 @@ def read(source: Source) -> JpegImage:
     >>> jpeg.quality, jpeg.sampling
     (60, '4:2:0')
     """
-    if isinstance(source, JpegImage):
+    if isinstance(source, JpegImage) and colour_space == "auto":
         return source
-    jpeg = single_image(
-        open_series(source if isinstance(source, Series) else as_source_file(source))
-    )
+    jpeg = single_image(open_series(source, Choice(series, colour_space)))
     for text in jpeg.origin.warnings:
         warn(f"{printable(jpeg.origin.name)}: {text}")
     return jpeg

@@ -12,7 +12,7 @@ from ..jpeg.metadata import ORIENTATION_TAG, Metadata
 from ..jpeg.pixels import decode
 from .opening import read
 from .source_file import as_source_file, damage_as_error
-from .tiff import page_metadata
+from .tiff.calibration import page_metadata
 
 
 def load_pixels(source: Any) -> tuple[np.ndarray, Metadata]:
@@ -23,7 +23,7 @@ def load_pixels(source: Any) -> tuple[np.ndarray, Metadata]:
         if kind in ("JPEG", "DICOM"):
             jpeg = read(source_file)
             return np.rint(decode(jpeg)), jpeg.metadata
-        if kind in ("empty", "unknown", "PDF", "video"):
+        if kind not in ("PNG", "TIFF", "BMP", "GIF", "WebP", "AVIF", "JPEG 2000"):
             raise JpegRestoreError("this is not an image file that can be read.")
         with source_file.open() as file, damage_as_error(kind):
             return _read_tiff(file, source_file.name) if kind == "TIFF" else _read_with_pillow(file)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from ..errors import JpegRestoreError
 from ..jpeg.image import JpegImage, Origin
 from ..jpeg.metadata import Metadata
 from .jpeg_frame import FileFrame, InMemoryFrame, JpegFrame
@@ -16,6 +18,7 @@ from .mosaic import Mosaic
 from .source_file import SourceFile
 
 Frame = Mosaic | JpegFrame
+Spacing = tuple[float, str]  # a size, and its unit: µm, mm or s
 
 
 @dataclass(frozen=True)
@@ -25,12 +28,17 @@ class Geometry:
     axes: str = "YX"
     scale: tuple[float, ...] = (1.0, 1.0)
     units: tuple[str | None, ...] = (None, None)
+    channel_names: tuple[str, ...] = ()  # along axis C
 
     @classmethod
-    def of(cls, leading: str, spacing: Sequence[float] | None, unit: str | None) -> Geometry:
-        count, (down, across) = len(leading), spacing or (1.0, 1.0)
-        units = (None,) * count + (unit if spacing else None,) * 2
-        return cls(leading + "YX", (1.0,) * count + (float(down), float(across)), units)
+    def of(cls, leading: str, spacing: Mapping[str, Spacing | None] | None = None) -> Geometry:
+        """``spacing`` is by axis. What cannot be a size is left out."""
+        known = {a: one for a, one in (spacing or {}).items() if one and 0 < one[0] < math.inf}
+        if not known.keys() >= {"Y", "X"}:
+            known = {axis: one for axis, one in known.items() if axis not in "YX"}
+        axes = leading + "YX"
+        sizes, units = zip(*(known.get(axis, (1.0, None)) for axis in axes), strict=True)
+        return cls(axes, tuple(map(float, sizes)), units)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +51,10 @@ class Series:
     geometry: Geometry = field(default_factory=Geometry)
     metadata: Metadata = field(default_factory=Metadata)
     shown_inverted: bool = False  # DICOM's MONOCHROME1
+    has_alpha: bool = False
+    display_range: tuple[float, float] | None = None  # DICOM's window, in stored values
+    warnings: tuple[str, ...] = ()  # about the whole, not one tile or frame
+    selection: dict[str, Any] = field(default_factory=dict)  # for the record: which image, and how
 
     @classmethod
     def of(cls, jpeg: JpegImage) -> Series:
@@ -56,11 +68,9 @@ class Series:
         return 2**self.precision - 1
 
     @classmethod
-    def of_file(cls, source_file: SourceFile) -> Series:
-        frame = FileFrame(source_file)
-        files = (source_file,)
+    def of_file(cls, frame: FileFrame, container: SourceFile) -> Series:
         return cls(
-            source_file.name, ((frame,),), (), frame.precision, files, metadata=frame.metadata
+            container.name, ((frame,),), (), frame.precision, (container,), metadata=frame.metadata
         )
 
     @property
@@ -85,6 +95,13 @@ class Series:
 
     def frame(self, index: Sequence[int], level: int = 0) -> Frame:
         return self.levels[level][int(np.ravel_multi_index(tuple(index), self.leading))]
+
+    def one_frame(self, number: int) -> Series:
+        if not isinstance(number, int) or not 0 <= number < len(self.levels[0]):
+            raise JpegRestoreError(f"it has no frame {number!r}.")
+        geometry = Geometry("YX", self.geometry.scale[-2:], self.geometry.units[-2:])
+        levels, selection = ((self.levels[0][number],),), self.selection | {"frame": number}
+        return replace(self, levels=levels, leading=(), geometry=geometry, selection=selection)
 
     def identity(self) -> dict[str, Any]:
         """Name and SHA-256. A stack's is the hash of its files' hex digests, joined in order."""

@@ -6,9 +6,12 @@ import hashlib
 import io
 import os
 import stat
-from collections.abc import Iterator
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import accumulate
 from typing import Any, BinaryIO, TypeAlias
 
 from ..errors import JpegRestoreError, prefix_errors
@@ -25,6 +28,10 @@ _SIGNATURES = {
     b"GIF8": "GIF",
     b"BM": "BMP",
     b"%PDF": "PDF",
+    b"PK\3\4": "ZIP",
+    b"\xd0\xcf\x11\xe0": "old Office",
+    b"\x1a\x45\xdf\xa3": "Matroska",
+    b"\0\5\x16\7": "macOS attribute",
     b"\xff\x0a": "JPEG XL",
     b"\0\0\0\x0cJXL ": "JPEG XL",
 }
@@ -57,7 +64,23 @@ class SourceFile:
         with self.open() as file:
             return file.read(count)
 
+    def read_ranges(self, ranges: Sequence[Sequence[int]]) -> list[bytes]:
+        """The bytes at each (offset, length), as far as the file goes."""
+        parts = []
+        with self.open() as file:
+            for offset, length in ranges:
+                file.seek(min(max(offset, 0), self.size))
+                parts.append(file.read(max(min(length, self.size - offset), 0)))
+        return parts
+
+    def read_at(self, offset: int, length: int) -> bytes:
+        return self.read_ranges([(offset, length)])[0]
+
     def sha256(self) -> str:
+        return self._sha256
+
+    @cached_property
+    def _sha256(self) -> str:
         with self.open() as file:
             return hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[call-overload]
 
@@ -65,10 +88,16 @@ class SourceFile:
         head = self.read(132)
         if head[128:] == b"DICM":  # first, since its preamble may be a TIFF header
             return "DICOM"
-        if head[4:8] == b"ftyp":
-            return "AVIF" if head[8:11] == b"avi" else "HEIC" if b"he" in head[8:32] else "video"
-        if head[:4] == b"RIFF" and head[8:12] == b"WEBP":
-            return "WebP"
+        if head.startswith(b"\xff\xd8\xff"):
+            return "JPEG"
+        if head[4:8] == b"ftyp" and (head[8:11] == b"avi" or b"he" in head[8:32]):
+            return "AVIF" if head[8:11] == b"avi" else "HEIC"
+        if head[4:8] in (b"ftyp", b"moov", b"mdat", b"wide"):
+            return "MOV"
+        if head[:4] == b"RIFF" and head[8:12] in (b"WEBP", b"AVI "):
+            return "WebP" if head[8:12] == b"WEBP" else "AVI"
+        if head.lstrip().startswith(b"--") and b"image/jpeg" in head:  # as network cameras send it
+            return "multipart"
         known = (kind for signature, kind in _SIGNATURES.items() if head.startswith(signature))
         return next(known, "unknown" if head else "empty")
 
@@ -119,3 +148,20 @@ def damage_as_error(kind: str) -> Iterator[None]:
         raise JpegRestoreError(
             f"the {kind} structure is damaged ({type(error).__name__}). Look for an intact copy."
         ) from None
+
+
+@dataclass(frozen=True)
+class JoinedFiles:
+    """Files read as if each followed the last, for an image whose tiles lie in several."""
+
+    files: tuple[SourceFile, ...]
+
+    @property
+    def name(self) -> str:
+        return self.files[0].name
+
+    def read_ranges(self, ranges: Sequence[Sequence[int]]) -> list[bytes]:
+        starts = list(accumulate((file.size for file in self.files[:-1]), initial=0))
+        owners = [bisect_right(starts, offset) - 1 for offset, _ in ranges]
+        pairs = zip(owners, ranges, strict=True)
+        return [self.files[k].read_at(offset - starts[k], length) for k, (offset, length) in pairs]

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import re
 from collections import Counter
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +13,8 @@ import numpy as np
 from ..errors import JpegRestoreError, prefix_errors, printable
 from ..jpeg.header import parse
 from ..jpeg.metadata import Metadata, metadata_of
+from .choice import Choice
+from .coding import Coding
 from .mosaic import Mosaic
 from .series import Geometry, Series
 from .source_file import SourceFile, as_source_file
@@ -37,13 +38,6 @@ def is_jpeg_file(path: Path) -> bool:
         return as_source_file(path).kind() == "JPEG"
 
 
-def jpegs_in(folder: str | os.PathLike[str]) -> list[Path]:
-    files = sorted(filter(is_jpeg_file, Path(folder).iterdir()), key=natural_order)
-    if not files:
-        raise JpegRestoreError(f"{printable(Path(folder).name)}: the folder holds no JPEG files.")
-    return files
-
-
 def _peek(source_file: SourceFile) -> tuple[tuple[int, ...], int, Metadata] | None:
     for count in (_HEAD, -1):
         try:
@@ -55,14 +49,13 @@ def _peek(source_file: SourceFile) -> tuple[tuple[int, ...], int, Metadata] | No
     return None
 
 
-def open_stack(sources: Sequence[Any], name: str | None = None) -> Series:
-    source_files = [as_source_file(source) for source in sources]
+def open_stack(source_files: list[SourceFile], name: str, choice: Choice) -> Series:
     peeks = [_peek(source_file) for source_file in source_files]
     readable = [peek for peek in peeks if peek]
     if not readable:
         raise JpegRestoreError("a stack needs at least one readable JPEG file, and has none.")
     shape, precision = Counter(peek[:2] for peek in readable).most_common(1)[0][0]
-    frames = []
+    frames, coding = [], Coding(choice.colour(shape), choice.faults)
     for number, (source_file, peek) in enumerate(zip(source_files, peeks, strict=True)):
         if peek and peek[:2] != (shape, precision):
             raise JpegRestoreError(
@@ -71,21 +64,18 @@ def open_stack(sources: Sequence[Any], name: str | None = None) -> Series:
             )
 
         label = f"frame {number} ({printable(source_file.name)})"
-        frames.append(
-            Mosaic(
-                source_file,
-                shape,
-                (shape[0], shape[1]),
-                np.array([[[[0, source_file.size]]]]),
-                label,
-            )
-        )
+        ranges = np.array([[[[0, source_file.size]]]])
+        frames.append(Mosaic(source_file, shape, (shape[0], shape[1]), ranges, label, coding))
     return Series(
-        name or source_files[0].name,
+        name,
         (tuple(frames),),
         (len(frames),),
         precision,
         tuple(source_files),
-        Geometry.of("T", None, None),
+        Geometry.of("T"),
         readable[0][2],
     )
+
+
+def jpegs_in(folder: str | os.PathLike[str]) -> list[Path]:
+    return sorted(filter(is_jpeg_file, Path(folder).iterdir()), key=natural_order)

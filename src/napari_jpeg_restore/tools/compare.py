@@ -17,6 +17,7 @@ from ..methods import all_methods
 from ..pipeline.request import Request
 from ..pipeline.result import Result
 from ..pipeline.whole import iter_restore, run_blocking
+from ..readers.choice import Choice
 from ..readers.opening import Source, open_series
 from ..readers.pixels import without_opaque_alpha
 from ..readers.series import Series
@@ -118,6 +119,8 @@ def compare(
     region: Sequence[int] | None = None,
     reference: Any = None,
     device: str = "auto",
+    series: int | str | None = None,
+    colour_space: str = "auto",
 ) -> list[Comparison]:
     """Run several methods, with their defaults, on one image.
 
@@ -131,7 +134,7 @@ def compare(
         Compare only these pixels.
     reference : array, optional
         The whole original, for PSNR and SSIM.
-    device : str, optional
+    device, series, colour_space : optional
         As for `restore`.
 
     Returns
@@ -154,4 +157,5 @@ def compare(
     True
     """
     names = list(all_methods()) if methods is None else methods
-    return run_blocking(iter_compare(source, names, region, reference, device), None)
+    opened = open_series(source, Choice(series, colour_space))
+    return run_blocking(iter_compare(opened, names, region, reference, device), None)

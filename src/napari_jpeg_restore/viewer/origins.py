@@ -14,6 +14,7 @@ from ..compute.tiling import Window
 from ..errors import JpegRestoreError, printable
 from ..jpeg.image import JpegImage
 from ..jpeg.limits import check_pixels
+from ..readers.choice import Choice
 from ..readers.coded import CodedImage
 from ..readers.opening import open_source
 from ..readers.pixels import load_pixels
@@ -122,7 +123,7 @@ def _open_lead(snapshot: LayerSnapshot) -> Series | CodedImage:
         if is_stack and (is_folder or as_source_file(lead).kind() == "JPEG"):
             folder = Path(os.path.abspath(lead if is_folder else os.path.dirname(lead)))
             files = files_from_graph(data) or files_by_pixels(data, folder, snapshot.name)
-            return open_stack(files, folder.name)
+            return open_stack([as_source_file(file) for file in files], folder.name, Choice())
         return open_source(jpegs_in(lead)[0] if is_folder else lead)
     except JpegRestoreError as error:
         raise NoJpegError(str(error).split(" If it was once a JPEG")[0]) from None

@@ -136,11 +136,7 @@ def iter_restore_layer(
         if region is None and (opened.leading or is_large):
             return (yield from _lazily(source, opened, request, frame))
         if opened.leading:  # a preview is of the frame on screen
-            geometry = opened.geometry
-            flat = replace(
-                geometry, axes="YX", scale=geometry.scale[-2:], units=geometry.units[-2:]
-            )
-            opened = replace(opened, levels=((first,),), leading=(), geometry=flat)
+            opened = opened.one_frame(frame)
     result = yield from iter_restore(opened, request, region)
 
     def collect() -> LayerResult:

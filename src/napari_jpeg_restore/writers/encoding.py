@@ -45,3 +45,7 @@ class Encoding:
 
     def added_to(self, record: dict) -> dict:
         return record | {"saved": {"depth": self.depth, "scale": self.scale}}
+
+
+def depth_of(dtype: np.dtype) -> str | None:
+    return next((name for name, own in _DTYPES.items() if own == dtype), None)

@@ -25,6 +25,8 @@ def tiff_tags(metadata: OutputMetadata, reduction: float = 1) -> dict[str, Any]:
     }
     if metadata.channels > 1:
         tags["planarconfig"] = "contig"
+    if metadata.has_alpha:
+        tags["extrasamples"] = ["unassalpha"]
     if metadata.tags.dpi:
         tags["resolution"] = tuple(value / reduction for value in metadata.tags.dpi)
         tags["resolutionunit"] = "inch"
@@ -35,14 +37,21 @@ def _write_tiff(file: BinaryIO, pixels: np.ndarray, record: dict, metadata: Outp
     import tifffile
 
     axes = metadata.geometry.axes + "S" * (metadata.channels > 1)
-    described = {RECORD_KEY: record} | ({"axes": axes} if len(set(axes)) == pixels.ndim else {})
+    described: dict[str, Any] = {RECORD_KEY: record} | (
+        {"axes": axes} if len(set(axes)) == pixels.ndim else {}
+    )
+    geometry = metadata.geometry
+    if any(geometry.units):
+        described |= {"scale": geometry.scale, "units": geometry.units}
+    if geometry.channel_names:
+        described["channel_names"] = geometry.channel_names
     tifffile.imwrite(file, pixels, metadata=described, ome=False, **tiff_tags(metadata))
 
 
 def why_not_png(metadata: OutputMetadata, depth: str) -> str | None:
     if len(metadata.geometry.axes) > 2:
         return "a stack"
-    if metadata.channels == 4:
+    if metadata.is_cmyk:
         return "CMYK"
     if metadata.shown_inverted:
         return "an image in which zero is white"
@@ -75,9 +84,11 @@ def save_image(
 
 
 def save_uncertainty(
-    path: Path, values: np.ndarray, metadata: OutputMetadata, overwrite: bool
+    path: Path, values: np.ndarray, metadata: OutputMetadata, run: str, overwrite: bool
 ) -> None:
+    """``run`` names the run that it belongs to."""
     import tifffile
 
     with new_file(path, metadata.sources, overwrite) as file:
-        tifffile.imwrite(file, values, **tiff_tags(metadata) | {"iccprofile": None})
+        tags = tiff_tags(metadata) | {"iccprofile": None}
+        tifffile.imwrite(file, values, metadata={"uncertainty_of": run}, **tags)

@@ -13,6 +13,7 @@ from xml.sax.saxutils import escape
 import numpy as np
 
 from ..compute.tiling import Window, grid
+from ..errors import printable
 from .encoding import Encoding
 from .images import tiff_tags
 from .metadata import RECORD_KEY, OutputMetadata
@@ -34,7 +35,10 @@ def _ome_metadata(metadata: OutputMetadata) -> dict[str, Any]:
         axes, metadata.geometry.scale, metadata.geometry.units, strict=True
     ):
         if unit:
-            described |= {f"PhysicalSize{axis}": size, f"PhysicalSize{axis}Unit": unit}
+            key = "TimeIncrement" if unit == "s" else f"PhysicalSize{axis}"
+            described |= {key: size, f"{key}Unit": unit}
+    if names := metadata.geometry.channel_names:
+        described["Channel"] = {"Name": [printable(name) for name in names]}
     return described
 
 
@@ -98,4 +102,19 @@ def write_record(file: BinaryIO, record: dict[str, Any]) -> None:
     with tifffile.TiffFile(file) as written:
         tag = written.pages.first.tags["ImageDescription"]
         text = escape(json.dumps({RECORD_KEY: record}))
-        tag.overwrite(tag.value.replace(_PLACEHOLDER, text).encode())
+        tag.overwrite(tag.value.replace(f">{_PLACEHOLDER}<", f">{text}<").encode())
+
+
+def read_window(level: Any, frame: int, window: Window) -> np.ndarray:
+    """From one of tifffile's levels of a file that we wrote, reading only the tiles needed."""
+    page, key = level.pages[frame], level.keyframe
+    tile, handle = (key.tilelength, key.tilewidth), key.parent.filehandle
+    window = window.clipped(Window(0, 0, *key.shape[:2]))
+    pixels, cover = np.zeros((*window.shape, *key.shape[2:]), key.dtype), window.aligned(tile)
+    for cell in (one.moved(*cover[:2]) for one in grid(cover.shape, tile)):
+        index = cell.top // tile[0] * key.chunked[1] + cell.left // tile[1]
+        handle.seek(page.dataoffsets[index])
+        values = key.decode(handle.read(page.databytecounts[index]), index)[0]
+        shared, values = cell.clipped(window), values.reshape(*tile, *key.shape[2:])
+        pixels[shared.within(window).slices] = values[shared.within(cell).slices]
+    return pixels

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 import json
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +16,9 @@ from ..jpeg.limits import check_pixels
 from .metadata import RECORD_KEY, OutputMetadata
 from .pyramid import CHUNK, Pyramid
 
-_UNITS = {"µm": "micrometer", "mm": "millimeter"}
+_UNITS = {"µm": "micrometer", "mm": "millimeter", "s": "second"}
+_PRIMARIES = ["Red", "Green", "Blue", "Alpha"], ["FF0000", "00FF00", "0000FF", "FFFFFF"]
+_INKS = ["Cyan", "Magenta", "Yellow", "Black"], ["00FFFF", "FF00FF", "FFFF00", "FFFFFF"]
 
 
 def _axes(metadata: OutputMetadata) -> tuple[str, tuple[int, ...]]:
@@ -38,6 +41,7 @@ class ZarrWriter:
     folder: Path
     pyramid: Pyramid
     metadata: OutputMetadata
+    mode: str = "r+"
 
     @property
     def order(self) -> tuple[int, ...]:
@@ -56,9 +60,9 @@ class ZarrWriter:
                 dimension_names=[names[k] for k in order],
             )
 
-    def _array(self, level: int) -> Any:
+    def array(self, level: int) -> Any:
         zarr = require("zarr", "zarr", "writing Zarr")
-        return zarr.open_array(self.folder / str(level), mode="r+")
+        return zarr.open_array(self.folder / str(level), mode=self.mode)
 
     def _selection(self, frame: int, window: Window) -> tuple[slice, ...]:
         leading = np.unravel_index(frame, self.pyramid.leading)
@@ -67,10 +71,10 @@ class ZarrWriter:
 
     def put(self, level: int, frame: int, window: Window, pixels: np.ndarray) -> None:
         block = pixels[(None,) * len(self.pyramid.leading)]
-        self._array(level)[self._selection(frame, window)] = block.transpose(self.order)
+        self.array(level)[self._selection(frame, window)] = block.transpose(self.order)
 
     def get(self, level: int, frame: int, window: Window) -> np.ndarray:
-        block = self._array(level)[self._selection(frame, window)]
+        block = self.array(level)[self._selection(frame, window)]
         return block.transpose(np.argsort(self.order))[(0,) * len(self.pyramid.leading)]
 
     def _multiscales(self, name: str) -> dict[str, Any]:
@@ -84,14 +88,44 @@ class ZarrWriter:
         for level in range(len(self.pyramid.sizes)):
             tall, wide = self.pyramid.reduction(level)
             scale = (*leading, down * tall, across * wide, 1.0)
-            transforms = [{"type": "scale", "scale": [scale[k] for k in order]}]
+            # Coordinates are those of pixels' centres, so a coarser level starts further in.
+            shift = (*[0.0] * len(leading), down * (tall - 1) / 2, across * (wide - 1) / 2, 0.0)
+            transforms = [
+                {"type": kind, kind: [values[k] for k in order]}
+                for kind, values in (("scale", scale), ("translation", shift))
+            ]
             datasets.append({"path": str(level), "coordinateTransformations": transforms})
         return {"name": name, "axes": axes, "datasets": datasets}
+
+    def _rendering(self, record: dict[str, Any]) -> dict[str, Any]:
+        metadata, names = self.metadata, _axes(self.metadata)[0]
+        peak = (2**metadata.precision - 1) * record["saved"]["scale"]
+        count = (
+            (*self.pyramid.leading, 0, 0, metadata.channels)[names.index("c")]
+            if "c" in names
+            else 1
+        )
+        labels = metadata.geometry.channel_names or [f"Channel {k + 1}" for k in range(count)]
+        colours = ["FFFFFF"] * len(labels)
+        if metadata.channels > 1:
+            labels, colours = _INKS if metadata.is_cmyk else _PRIMARIES
+        shown: dict[str, Any] = {"window": {"min": 0, "max": peak, "start": 0, "end": peak}}
+        shown |= {"inverted": metadata.shown_inverted}
+        channels = [
+            shown | {"label": label, "color": colour, "active": label != "Alpha"}
+            for label, colour in list(zip(labels, colours, strict=True))[:count]
+        ]
+        return {"channels": channels, "rdefs": {"model": "color" if count > 1 else "greyscale"}}
 
     def write_group(self, record: dict[str, Any]) -> None:
         """Last: until then, no reader takes the folder for a store."""
         ome = {"version": "0.5", "multiscales": [self._multiscales(record["source"]["name"])]}
-        attributes = {"ome": ome, RECORD_KEY: record}
+        attributes: dict[str, Any] = {
+            "ome": ome | {"omero": self._rendering(record)},
+            RECORD_KEY: record,
+        }
+        if profile := self.metadata.tags.icc_profile:  # OME-Zarr has no place of its own for it
+            attributes["icc_profile"] = base64.b64encode(profile).decode()
         group = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
         (self.folder / "zarr.json").write_text(json.dumps(group, indent=1))
 

@@ -11,9 +11,11 @@ from ..jpeg.metadata import ORIENTATION_TAG
 DIVERGING = np.array([[33, 102, 172], [247, 247, 247], [178, 24, 43]])  # ColorBrewer's RdBu ends
 
 
-def picture(pixels: np.ndarray, peak: float, orientation: int = 1) -> Image.Image:
+def picture(
+    pixels: np.ndarray, peak: float, orientation: int = 1, has_alpha: bool = False
+) -> Image.Image:
     values = np.clip(np.rint(pixels * (255 / peak)), 0, 255).astype(np.uint8)
-    is_cmyk = values.shape[2:] == (4,)
+    is_cmyk = values.shape[2:] == (4,) and not has_alpha
     image = (
         Image.frombytes("CMYK", values.shape[1::-1], values.tobytes())
         if is_cmyk

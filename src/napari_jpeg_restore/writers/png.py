@@ -15,7 +15,7 @@ from ..jpeg.metadata import ORIENTATION_TAG
 from .metadata import RECORD_KEY, OutputMetadata
 
 _SIGNATURE, _ZLIB_HEADER, _LAST_BLOCK = b"\x89PNG\r\n\x1a\n", b"\x78\x01", b"\x03\x00"
-_GREY, _RGB, _UP_FILTER = 0, 2, 2
+_COLOUR_TYPES, _UP_FILTER = {1: 0, 3: 2, 4: 6}, 2
 _STRIP_BYTES = 1 << 20
 _INCHES_PER_METRE = 1 / 0.0254
 
@@ -33,8 +33,8 @@ def _deflated(strip: np.ndarray) -> bytes:
 
 def _write_metadata(file: BinaryIO, record: dict, metadata: OutputMetadata) -> None:
     tags = metadata.tags
-    if tags.icc_profile:
-        _write_chunk(file, b"iCCP", b"ICC Profile\0\0" + zlib.compress(tags.icc_profile))
+    if metadata.profile:
+        _write_chunk(file, b"iCCP", b"ICC Profile\0\0" + zlib.compress(metadata.profile))
     if tags.dpi:
         per_metre = (min(round(dpi * _INCHES_PER_METRE), 2**31 - 1) for dpi in tags.dpi)
         _write_chunk(file, b"pHYs", struct.pack(">IIB", *per_metre, 1))
@@ -45,8 +45,8 @@ def _write_metadata(file: BinaryIO, record: dict, metadata: OutputMetadata) -> N
 
 
 def write_png(file: BinaryIO, pixels: np.ndarray, record: dict, metadata: OutputMetadata) -> None:
-    """Grey or RGB pixels, of 8 or 16 bits."""
-    (height, width), kind = pixels.shape[:2], _GREY if pixels.ndim == 2 else _RGB
+    """Grey, RGB or RGBA pixels, of 8 or 16 bits."""
+    (height, width), kind = pixels.shape[:2], _COLOUR_TYPES[metadata.channels]
     file.write(_SIGNATURE)
     _write_chunk(file, b"IHDR", struct.pack(">IIBB3x", width, height, 8 * pixels.itemsize, kind))
     _write_metadata(file, record, metadata)

@@ -18,6 +18,7 @@ class Pyramid:
     sizes: tuple[tuple[int, int], ...]  # finest first
     channels: tuple[int, ...]  # empty for grey
     own_levels: int  # how many come from the source
+    rounding: int = 1  # of their sizes, in pixels
 
     @classmethod
     def of(cls, leading: tuple[int, ...], shapes: Sequence[tuple[int, ...]], zoom: int) -> Pyramid:
@@ -25,7 +26,7 @@ class Pyramid:
         sizes = [(shape[0] * zoom, shape[1] * zoom) for shape in shapes]
         while max(sizes[-1]) > _SMALL_ENOUGH:
             sizes.append((-(-sizes[-1][0] // REDUCTION), -(-sizes[-1][1] // REDUCTION)))
-        return cls(leading, tuple(sizes), shapes[0][2:], len(shapes))
+        return cls(leading, tuple(sizes), shapes[0][2:], len(shapes), zoom)
 
     @property
     def frames(self) -> int:
@@ -36,7 +37,15 @@ class Pyramid:
 
     def reduction(self, level: int) -> tuple[float, float]:
         """How many of the finest pixels one of this level's spans, down and across."""
-        return self.sizes[0][0] / self.sizes[level][0], self.sizes[0][1] / self.sizes[level][1]
+        if level >= self.own_levels:
+            tall, wide = self.reduction(level - 1)
+            return REDUCTION * tall, REDUCTION * wide
+        pairs = list(zip(self.sizes[0], self.sizes[level], strict=True))
+        # Scanners reduce by a whole factor, and then round the size.
+        whole = round(max(pairs)[0] / max(pairs)[1])
+        if whole and all(abs(full / whole - own) <= self.rounding for full, own in pairs):
+            return whole, whole
+        return pairs[0][0] / pairs[0][1], pairs[1][0] / pairs[1][1]
 
 
 def reduced(pixels: np.ndarray) -> np.ndarray:

@@ -44,7 +44,7 @@ def _project_mcu(
 
     Returns its distance and the count outside, before. Each block's goes to ``distances``.
     """
-    levels, tables, factors, real_blocks, scratch, distances = problem
+    levels, tables, factors, real_blocks, scratch, distances, _ = problem
     squares, outside, number, move = 0.0, 0, 0, aim >= 0
     for channel in range(len(work)):
         tall, wide = factors[channel, 0], factors[channel, 1]
@@ -77,25 +77,29 @@ def _project_mcu(
 
 
 @njit_internal
-def _tie_padding(work: Array, factors: Array, height: int, width: int, say: float) -> None:
+def _tie_padding(work: Array, problem: tuple, place: tuple, say: float) -> None:
     """Make the padding repeat the last pixels, as libjpeg's does.
 
     ``say`` is each padded pixel's weight in their common value: 1 projects, and 0 overwrites.
+    Blocks that only fill up the MCU hold nothing of the image, and have none.
     """
+    (row, column, height, width), factors, voting_blocks = place, problem[2], problem[6]
     for channel in range(len(work)):
-        plane, tall = work[channel], factors[channel, 0]
+        plane, tall, wide = work[channel], factors[channel, 0], factors[channel, 1]
+        bottom = 8 * tall * voting_blocks[channel, 0] - row * plane.shape[0]
+        right = min(8 * wide * voting_blocks[channel, 1] - column * plane.shape[1], plane.shape[1])
         for y in range(plane.shape[0]):
             mean = plane[y, width - 1]
-            for x in range(width, plane.shape[1]):
+            for x in range(width, right):
                 mean += say * plane[y, x]
             for x in range(width - 1, plane.shape[1]):
-                plane[y, x] = mean / (1 + say * (plane.shape[1] - width))
+                plane[y, x] = mean / (1 + say * (right - width))
         # Rows are repeated after subsampling, so they tie to the last whole cell.
         last_cell = (height - 1) // tall * tall
         for source in range(last_cell, min(last_cell + tall, height)):
             for x in range(plane.shape[1]):
                 mean, count = 0.0, 0.0
-                for y in range(last_cell, len(plane)):
+                for y in range(last_cell, min(bottom, len(plane))):
                     if min(last_cell + y % tall, height - 1) == source:
                         weight = 1.0 if y < height else say
                         mean, count = mean + weight * plane[y, x], count + weight
@@ -122,7 +126,7 @@ def _converge(
 ) -> tuple[float, int]:
     """Alternating projections with momentum, until they reach the bins or stall."""
     mixing, clip_moves, nearest_moves, low, high = colour
-    row, column, height, width = place
+    row, column = place[:2]
     flat, previous, best, best_round = work.reshape(-1), last.reshape(-1), np.inf, 0
     for done in range(ROUNDS):
         momentum = np.float32(done / (done + 3))
@@ -132,12 +136,12 @@ def _converge(
             flat[k] += momentum * change
         _project_mcu(work, problem, row, column, AIM)
         if tied:
-            _tie_padding(work, problem[2], height, width, 1.0)
+            _tie_padding(work, problem, place, 1.0)
         _clip_to_range(work, mixing, nearest_moves, low, high)
         if done % 3 == 1:
             _clip_to_range(work, mixing, clip_moves, low, high)
         if tied:  # padded rows mix one row's luma with another's chroma, and need not be in range
-            _tie_padding(work, problem[2], height, width, 0.0)
+            _tie_padding(work, problem, place, 0.0)
         if done % 3 == 1:
             distance, outside = _project_mcu(work, problem, row, column, MEASURE)
             if distance < 0.97 * best:
@@ -152,7 +156,7 @@ def _move_towards_decode(
     work: Array, decoded: Array, allowed: Array, problem: tuple, place: tuple, colour: tuple
 ) -> int:
     """Move towards the ordinary decode until no block is further out than it is."""
-    (mixing, clip_moves, _, low, high), (row, column, _, _) = colour, place
+    (mixing, clip_moves, _, low, high), (row, column) = colour, place[:2]
     distances, flat, target = problem[5], work.reshape(-1), decoded.reshape(-1)
     target[:] = 0
     _project_mcu(decoded, problem, row, column, 0.0)

@@ -2,38 +2,78 @@
 
 from __future__ import annotations
 
+import functools
+import logging
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core import event
+from numba.core.caching import FunctionCache
 
-from ..dispatch import compiling
+from ..dispatch import compiling, uncached
 
 # No parallel=True: Numba's fallback threading layer aborts when two threads enter it, as napari
 # workers and Dask do. Kernels release the GIL instead, and tiles run under one thread pool.
 _SETTINGS = {"nogil": True, "fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-compiled = numba.njit(cache=True, **_SETTINGS)
+_PACKAGE = __name__.partition(".")[0]
+
+
+class _OptionalCache(FunctionCache):
+    def save_overload(self, signature: Any, result: Any) -> None:
+        try:
+            super().save_overload(signature, result)
+        except OSError:  # a full disk, say
+            _without_cache()
+
+
+@functools.cache
+def _without_cache() -> None:
+    uncached.set()
+    logging.getLogger(_PACKAGE).warning(
+        "No folder for compiled kernels can be written, so every run compiles them again. "
+        "To keep them, set NUMBA_CACHE_DIR to a folder of yours."
+    )
+
+
+def _cached(**settings: Any) -> Any:
+    """As ``cache=True``, but a kernel still runs where it cannot be kept."""
+
+    def decorate(function: Any) -> Any:
+        dispatcher = numba.njit(**settings)(function)
+        try:
+            dispatcher._cache = _OptionalCache(function)
+        except RuntimeError:
+            _without_cache()
+        return dispatcher
+
+    return decorate
+
+
+compiled = _cached(**_SETTINGS)
 
 # The rest may allocate no arrays. Without reference counts, they compile and run faster.
-_BARE = {"_nrt": False, **_SETTINGS}
-njit_no_alloc = numba.njit(cache=True, **_BARE)
+_NO_ALLOC = {"_nrt": False, **_SETTINGS}
+njit_no_alloc = _cached(**_NO_ALLOC)
 # Python cannot call these three.
-njit_internal = numba.njit(no_cpython_wrapper=True, **_BARE)
-njit_inline = numba.njit(forceinline=True, no_cpython_wrapper=True, **_BARE)
+njit_internal = numba.njit(no_cpython_wrapper=True, **_NO_ALLOC)
+njit_inline = numba.njit(forceinline=True, no_cpython_wrapper=True, **_NO_ALLOC)
 # For a large helper with one caller: on its own, it and all that it calls are compiled twice.
-njit_spliced = numba.njit(inline="always", no_cpython_wrapper=True, **_BARE)
+njit_spliced = numba.njit(inline="always", no_cpython_wrapper=True, **_NO_ALLOC)
+
+int64: Any = np.int64  # in a kernel, it makes a plain integer of a literal or an unsigned one
 
 
 class _CompileWatcher(event.Listener):
     depth = 0
 
     def on_start(self, started: Any) -> None:
-        if started.data["dispatcher"].py_func.__module__.startswith(__package__):
+        if started.data["dispatcher"].py_func.__module__.startswith(_PACKAGE):
             self.depth += 1
             compiling.set()
 
     def on_end(self, ended: Any) -> None:
-        if ended.data["dispatcher"].py_func.__module__.startswith(__package__):
+        if ended.data["dispatcher"].py_func.__module__.startswith(_PACKAGE):
             self.depth -= 1
             if not self.depth:
                 compiling.clear()

@@ -11,6 +11,7 @@ import numpy as np
 from ...compute.device import Device
 from ...compute.dispatch import Array
 from ...compute.progress import Steps, Work
+from ...compute.tiling import Window
 from ...jpeg.bins import Bins
 from ...jpeg.image import JpegImage
 from ...readers.coded import CodedImage
@@ -36,6 +37,7 @@ class Plan:
     zoom: int = 1
     in_bins: bool = True
     has_error_std: bool = False
+    amend: Callable[[np.ndarray, JpegImage, Window], None] | None = None  # a tile, on the CPU
     details: dict[str, Any] = field(default_factory=dict)  # for the record
 
 

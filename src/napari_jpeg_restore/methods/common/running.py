@@ -46,6 +46,8 @@ def run_plan(
         solved = yield from plan.solve(bins_of(jpeg, around, plan.zoom).on(device.xp))
         core = (slice(None), *tile.within(around).scaled(*zoom).scaled(*jpeg.oversampling).slices)
         planes = np.ascontiguousarray(to_host(solved.planes[core]))
+        if plan.amend:
+            plan.amend(planes, jpeg, tile)
         counts = clip_within_bins(planes, jpeg, tile, plan.zoom, plan.in_bins)
         shown = tile.clipped(region)
         part, target = shown.within(tile).scaled(*zoom), shown.within(region).scaled(*zoom)

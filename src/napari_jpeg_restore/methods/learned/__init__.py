@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 from ...compute.device import Device
 from ...compute.progress import Steps
@@ -11,6 +12,7 @@ from ...jpeg.image import JpegImage
 from ..common.declaration import Method, Plan, TileSolution
 from ..common.options import option
 from .blending import blend_weights, blend_with_decode, has_low_range, is_coloured
+from .flat_cells import is_all_cells, keep_flat_cells
 from .inference import EFFORTS, restore_planes, weight_hashes
 
 
@@ -59,6 +61,7 @@ def plan(jpeg: JpegImage, options: Options, device: Device) -> Plan:
         # Next to black, the encoder's rounding put such an original itself outside the bins.
         in_bins=not whole_levels,
         has_error_std=options.uncertainty,
+        amend=partial(keep_flat_cells, everywhere=is_all_cells(jpeg.components[0])),
         details={
             "weights_sha256": weight_hashes(effort, with_chroma),
             "share_of_change": shares,

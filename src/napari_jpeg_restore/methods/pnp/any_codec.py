@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from dataclasses import replace
 from typing import Any
@@ -11,7 +12,17 @@ import numpy as np
 from ...compute.device import Device
 from ...compute.dispatch import Array, to_host
 from ...compute.linearised import damped_least_squares
-from ...compute.progress import Progress, Steps, Work, in_background, in_parallel, mapped, substeps
+from ...compute.progress import (
+    ESTIMATE,
+    Progress,
+    Steps,
+    Work,
+    in_background,
+    in_parallel,
+    mapped,
+    substeps,
+    thread_count,
+)
 from ...compute.tiling import Window, split
 from ...errors import JpegRestoreError
 from ...jpeg.colour import Colour
@@ -25,6 +36,7 @@ from .admm import Weights, choose_denoiser, deltas, plug_and_play
 _TILE, _CELL = 512, 64  # tiles start on the codecs' own block grids
 # Fitted to the training images, for a Jacobian that is probed only once.
 _ONE_DELTA, _SIGMA_PER_ERROR = 0.1, 1.7
+_UNITS = ((3600, "h"), (60, "min"), (1, "s"))
 
 
 class Linearised:
@@ -90,6 +102,15 @@ def _calibrated(codec: Codec, sample: np.ndarray) -> Codec:
     return replace(codec, beta=min(codec.beta, codec.lam * (_SIGMA_PER_ERROR * error) ** 2))
 
 
+def _estimate(codec: Codec, sample: np.ndarray, calls: int, tiles: int) -> Work[None]:
+    """Nearly all the time goes on calling the codec."""
+    started = time.perf_counter()
+    codec.roundtrip(np.pad(sample, [(0, max(16 - n, 0)) for n in sample.shape], "symmetric"))
+    seconds = (time.perf_counter() - started) * calls / min(thread_count(), tiles)
+    amount, unit = next((seconds / n, u) for n, u in _UNITS if seconds > 2 * n or n == 1)
+    yield Progress(0.0, f"{ESTIMATE} {math.ceil(amount)} {unit}, with method pnp.")
+
+
 def _with_time_left(work: Work[Any]) -> Work[Any]:
     started = time.monotonic()
 
@@ -103,8 +124,9 @@ def _with_time_left(work: Work[Any]) -> Work[Any]:
 
 
 def restore_coded(coded: CodedImage, options: Any, device: Device) -> Work[WindowResult]:
-    """Each of Y, Cb and Cr is restored as a grey image."""
-    colour = Colour("grey" if coded.pixels.ndim == 2 else "YCbCr", coded.precision)
+    """Each component is restored as a grey image."""
+    space = "grey" if coded.pixels.ndim == 2 else "RGB" if coded.coded_as_rgb else "YCbCr"
+    colour = Colour(space, coded.precision)
     whole, denoise = Window(0, 0, *coded.pixels.shape[:2]), choose_denoiser(options.denoiser)
     tiles = [tile.clipped(whole) for tile in split(whole, (_CELL, _CELL), _TILE)]
     image = np.empty(coded.pixels.shape, np.float32)
@@ -123,6 +145,13 @@ def restore_coded(coded: CodedImage, options: Any, device: Device) -> Work[Windo
     probe_once = codec.costly and options.jacobian == "once"
     weights = Weights(codec.lam, codec.beta * options.smoothing**2, codec.mu)
     iterations = chosen(options.iterations, codec.iterations)
+    calls = (
+        2 * math.prod(codec.block) * (1 if probe_once else 5 * iterations) + iterations
+    ) * colour.channels
+    if codec.costly:
+        yield from _estimate(
+            codec, planes_in(tiles[len(tiles) // 2])[0], calls * len(tiles), len(tiles)
+        )
     by_rule = len(tiles) == 1  # tiles must all stop together
 
     def restore_tile(tile: Window) -> Steps[str]:
@@ -132,7 +161,8 @@ def restore_coded(coded: CodedImage, options: Any, device: Device) -> Work[Windo
         reasons = []
         for channel, plane in enumerate(np.pad(planes, ((0, 0), *padding), "symmetric")):
             invert = Linearised(codec, plane, probe_once, device.xp).invert
-            gentler = replace(weights, beta=weights.beta / (4 if channel and codec.costly else 1))
+            is_chroma = channel > 0 and colour.has_chroma
+            gentler = replace(weights, beta=weights.beta / (4 if is_chroma and codec.costly else 1))
             steps = plug_and_play(
                 device.xp.asarray(plane), invert, denoise, gentler, iterations, by_rule
             )

@@ -1,0 +1,39 @@
+"""Faults of earlier releases that changed pixels. Only `replay` brings them back."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+from enum import Enum
+
+
+class Fault(Enum):
+    """The release that corrected it, and what it did."""
+
+    EDGES = (0, 2), "the blocks at the right and bottom edges were moved too far"
+    FLAT_CELLS = (0, 2), "flat cells on the block grid were smoothed"
+    BLACK_TILES = (0, 2), "tiles that the file leaves out were black, not the background's colour"
+    COLOUR_TAG = (0, 2), "the container's colour tag was followed against the image data"
+    CONTAINER = (0, 2), "the container's images were chosen or arranged wrongly"
+
+
+@dataclass(frozen=True, eq=False)
+class Faults:
+    """Those to bring back, and those of them that the run has met."""
+
+    wanted: frozenset[Fault] = frozenset()
+    met: set[Fault] = field(default_factory=set)
+
+    @classmethod
+    def of_release(cls, version: str) -> Faults:
+        release = tuple(map(int, re.findall(r"[0-9]{1,9}", version)))
+        return cls(frozenset(fault for fault in Fault if release < fault.value[0]))
+
+    def applies(self, fault: Fault) -> bool:
+        """Ask only where the fault would make a difference."""
+        if fault in self.wanted:
+            self.met.add(fault)
+        return fault in self.wanted
+
+
+NO_FAULTS = Faults()

@@ -1,0 +1,122 @@
+"""Writes what one image's outputs still lack, so that a batch can be repeated until it is done."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...compute.progress import Work, call
+from ...errors import JpegRestoreError, printable
+from ...evidence.report import report
+from ...methods.common.declaration import WindowResult
+from ...pipeline.export import is_export_name, iter_export
+from ...pipeline.record import make_record, run_name
+from ...pipeline.request import Request
+from ...pipeline.saved import load_record
+from ...pipeline.whole import checked_region, iter_restore
+from ...readers.choice import Choice
+from ...readers.entries import Opened
+from ...readers.series import Series
+from ...writers.atomic import check_target, writing
+from ...writers.encoding import Encoding
+from ...writers.images import save_uncertainty, why_not_png
+from ...writers.metadata import OutputMetadata
+
+FORMATS = ("png", "tif", "ome.tif", "zarr")
+_SLIDE_PIXELS, _HEAD = 64_000_000, 1 << 16
+
+
+@dataclass(frozen=True)
+class Settings:
+    request: Request
+    choice: Choice
+    format: str | None = None
+    depth: str | None = None
+    region: tuple[int, ...] | None = None
+    recover: bool = False
+    report: bool = False
+    overwrite: bool = False
+    on_cluster: bool = False
+
+
+def format_for(opened: Opened, settings: Settings) -> str:
+    if settings.format:
+        return settings.format
+    if isinstance(opened, Series) and not (settings.region or settings.recover):
+        pixels = np.prod(opened.leading) * opened.levels[0][0].bounds.area
+        if settings.on_cluster or opened.levels[1:] or pixels > _SLIDE_PIXELS:
+            return "ome.tif"
+    metadata = OutputMetadata.of(opened)
+    return (
+        "tif"
+        if why_not_png(metadata, Encoding.of(settings.depth, metadata.precision).depth)
+        else "png"
+    )
+
+
+def _finished_record(target: Path, run: str, depth: str) -> dict[str, Any] | None:
+    """The output's record, if this very request made it."""
+    try:
+        found = load_record(target) if target.exists() else None
+        if not found or found["saved"]["depth"] != depth or found.get("edited"):
+            return None
+        request = Request.recorded(found)  # with any options that came after its release
+    except JpegRestoreError:
+        return None
+    return found if run_name(found | {"options": request.described_options}) == run else None
+
+
+def _belongs_to(path: Path, run: str) -> bool:
+    if not path.is_file():
+        return False
+    with writing(path), open(path, "rb") as file:
+        return run.encode() in file.read(_HEAD)
+
+
+def write_outputs(
+    opened: Opened,
+    request: Request,
+    target: Path,
+    beside: Callable[[str], Path],
+    settings: Settings,
+    inputs: Collection[str],
+) -> Work[tuple[dict[str, Any], bool]]:
+    """Returns the record, and whether anything had to be written."""
+    metadata, overwrite = OutputMetadata.of(opened, request.zoom), settings.overwrite
+    region = checked_region(settings.region, opened) if settings.region else None
+    run = run_name(make_record(opened, request, WindowResult(np.empty(0)), region))
+    extras = {"uncertainty": beside(".uncertainty.tif")} if request.has_uncertainty else {}
+    extras |= {"report": beside(".html")} if settings.report else {}
+    if is_export_name(target) and (extras or region):
+        raise JpegRestoreError(
+            f"{printable(opened.name)}: --report, --uncertainty and --region need "
+            "--format png or tif."
+        )
+    depth = Encoding.of(settings.depth, opened.precision).depth
+    finished = None if overwrite else _finished_record(target, run, depth)
+    todo = {kind: path for kind, path in extras.items() if overwrite or not _belongs_to(path, run)}
+    todo |= {} if finished else {"image": target}
+    if finished and not todo:
+        return finished, False
+    for path in todo.values():
+        other_input = [str(path)] if os.path.realpath(path) in inputs else []
+        check_target(path, [*metadata.sources, *other_input], overwrite)
+    with writing(target):
+        target.parent.mkdir(parents=True, exist_ok=True)
+    if is_export_name(target):
+        return (yield from iter_export(opened, target, request, settings.depth, overwrite)), True
+    result = yield from iter_restore(opened, request, settings.region)
+    if "image" in todo:
+        yield from call(partial(result.save, target, depth=depth, overwrite=overwrite), "Saving")
+    if "uncertainty" in todo and result.uncertainty is not None:
+        save_uncertainty(todo["uncertainty"], result.uncertainty, metadata, run, overwrite)
+    if "report" in todo:
+        write = partial(report, result, opened, todo["report"], overwrite=overwrite)
+        yield from call(write, "Writing the report")
+    return result.record, True
