@@ -5,7 +5,7 @@ import os
 import platform
 from pathlib import Path
 
-from . import containers, evidence, learned, papers, quality, runtimes, slide, speed
+from . import containers, evidence, learned, papers, quality, runtimes, slide, speed, viewer
 
 SECTIONS = {
     "quality": quality.overview,
@@ -27,6 +27,7 @@ SECTIONS = {
     "history": evidence.history,
     "recover": evidence.recovery,
     "slide": slide.slides,
+    "window": viewer.window,
     "containers": containers.memory,
     "drawings": learned.drawn_images,
 }

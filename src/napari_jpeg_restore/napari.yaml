@@ -4,26 +4,35 @@ visibility: public
 categories: [Image Processing, Measurement, IO]
 contributions:
   commands:
+    - id: napari-jpeg-restore.restore
+      title: Restore
+      python_name: napari_jpeg_restore.viewer.widgets.restore:RestoreWidget
+    - id: napari-jpeg-restore.batch
+      title: Batch
+      python_name: napari_jpeg_restore.viewer.widgets.batch:BatchWidget
+    - id: napari-jpeg-restore.open
+      title: Open a slide, movie, DICOM or document
+      python_name: napari_jpeg_restore.viewer.widgets.opening:OpenWidget
     - id: napari-jpeg-restore.learned
-      title: Restore JPEG, learned (recommended)
+      title: Learned (recommended)
       python_name: napari_jpeg_restore.viewer.widgets:restore_learned
     - id: napari-jpeg-restore.tv
-      title: Restore JPEG, total variation
+      title: Total variation
       python_name: napari_jpeg_restore.viewer.widgets:restore_tv
     - id: napari-jpeg-restore.tgv
-      title: Restore JPEG, total generalized variation
+      title: Total generalized variation
       python_name: napari_jpeg_restore.viewer.widgets:restore_tgv
     - id: napari-jpeg-restore.frame
-      title: Restore JPEG, tight frame
+      title: Tight frame
       python_name: napari_jpeg_restore.viewer.widgets:restore_frame
     - id: napari-jpeg-restore.nonlocal
-      title: Restore JPEG, nonlocal sparsity
+      title: Nonlocal sparsity
       python_name: napari_jpeg_restore.viewer.widgets:restore_nonlocal
     - id: napari-jpeg-restore.graph
-      title: Restore JPEG, sparsity and graph priors
+      title: Sparsity and graph priors
       python_name: napari_jpeg_restore.viewer.widgets:restore_graph
     - id: napari-jpeg-restore.pnp
-      title: Restore JPEG, plug and play
+      title: Plug and play
       python_name: napari_jpeg_restore.viewer.widgets:restore_pnp
     - id: napari-jpeg-restore.verify
       title: Verify against a JPEG
@@ -50,6 +59,14 @@ contributions:
       title: Photographic sample
       python_name: napari_jpeg_restore.viewer.samples:photograph
   widgets:
+    - {command: napari-jpeg-restore.restore, display_name: Restore}
+    - {command: napari-jpeg-restore.batch, display_name: Batch}
+    - {command: napari-jpeg-restore.open, display_name: "Open a slide, movie, DICOM or document"}
+    - {command: napari-jpeg-restore.verify, display_name: Verify}
+    - {command: napari-jpeg-restore.inspect, display_name: Inspect}
+    - {command: napari-jpeg-restore.compare, display_name: Compare methods}
+    - {command: napari-jpeg-restore.recover, display_name: Recover a former JPEG}
+    # One for each method. Programs find a widget by the name that it shows, so these stay.
     - {command: napari-jpeg-restore.learned, display_name: Learned (recommended)}
     - {command: napari-jpeg-restore.tv, display_name: Total variation}
     - {command: napari-jpeg-restore.tgv, display_name: Total generalized variation}
@@ -57,12 +74,9 @@ contributions:
     - {command: napari-jpeg-restore.nonlocal, display_name: Nonlocal sparsity}
     - {command: napari-jpeg-restore.graph, display_name: Sparsity and graph priors}
     - {command: napari-jpeg-restore.pnp, display_name: Plug and play}
-    - {command: napari-jpeg-restore.verify, display_name: Verify}
-    - {command: napari-jpeg-restore.inspect, display_name: Inspect}
-    - {command: napari-jpeg-restore.compare, display_name: Compare methods}
-    - {command: napari-jpeg-restore.recover, display_name: Recover a former JPEG}
   menus:
     napari/layers/filter:
+      - command: napari-jpeg-restore.restore
       - submenu: jpeg_restore
     jpeg_restore:
       - command: napari-jpeg-restore.learned
@@ -78,12 +92,12 @@ contributions:
       - command: napari-jpeg-restore.compare
       - command: napari-jpeg-restore.recover
   submenus:
-    - {id: jpeg_restore, label: Restore JPEG}
+    - {id: jpeg_restore, label: Restore JPEG by method}
   readers:
     # Not *.jpg or *.tif: a second reader for those would make napari ask on every file.
     - command: napari-jpeg-restore.read
       accepts_directories: false
-      filename_patterns: ["*.dcm", "*.dicom", "*.svs", "*.heic", "*.heif"]
+      filename_patterns: ["*.dcm", "*.dicom", "*.svs", "*.ndpi", "*.scn", "*.bif", "*.mjpeg", "*.heic", "*.heif"]
   writers:
     - command: napari-jpeg-restore.write
       display_name: restored, with its record

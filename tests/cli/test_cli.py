@@ -184,3 +184,11 @@ def test_awkward_names(tmp_path, monkeypatch, capsys, kind):
         len(list(tmp_path.glob(f"*.restored.{kind}"))) == 4
         and "4 already" in capsys.readouterr().err
     )
+
+
+@pytest.mark.parametrize("kind", ["png", "tif", "ome.tif"])
+def test_an_output_that_was_cut_short_is_not_done(jpeg_path, kind):
+    assert [run(jpeg_path, "-m", "tv", "--format", kind) for _ in range(2)] == [0, 0]
+    output = jpeg_path.with_name(f"photo.restored.{kind}")
+    output.write_bytes(output.read_bytes()[:3000])
+    assert run(jpeg_path, "-m", "tv", "--format", kind) == 1

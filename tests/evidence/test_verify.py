@@ -99,3 +99,10 @@ def test_a_faint_patch_is_not_blamed_on_a_decoder():
     forged = pillow(data := encode(photo(128, 128) // 2 + 60, 96)).copy()
     forged[32:64, 32:64] += 2
     assert str(jr.verify(forged, data)).startswith("Not consistent")
+
+
+def test_what_a_truncated_file_lacks_is_not_judged():
+    data = encode(original := photo(128, 128), 75)
+    with pytest.warns(jr.JpegRestoreWarning, match="truncated"):
+        outcome = jr.verify(original, data[: len(data) // 2])
+    assert outcome.consistent and outcome.unchecked > 0.5 and "cut short" in str(outcome)

@@ -10,6 +10,7 @@ from helpers import METHODS, encode, photo, psnr
 from PIL import Image
 
 import napari_jpeg_restore as jr
+from napari_jpeg_restore.readers.opening import open_source
 
 
 def frames_of(count=3, grey=True):
@@ -147,3 +148,50 @@ def test_cut_containers_are_refused_or_warned_of(tmp_path):
             jr.restore(data, "tv")
     with pytest.warns(jr.JpegRestoreWarning, match="frame 2"):
         jr.restore(dicom[:-150], "tv")
+
+
+@pytest.mark.parametrize("writer", ["tifffile", "ImageJ", "Pillow"])
+@pytest.mark.parametrize("kept", [0.55, 0.93])
+def test_a_stack_that_is_cut_short_gives_what_is_there(tmp_path, writer, kept):
+    frames, path = np.array(frames_of() * 4), tmp_path / "a.tif"
+    if writer == "Pillow":
+        first, *rest = map(Image.fromarray, frames)
+        first.save(path, save_all=True, append_images=rest, compression="jpeg")
+    else:
+        tifffile.imwrite(path, frames, compression="jpeg", imagej=writer == "ImageJ")
+    with pytest.warns(jr.JpegRestoreWarning, match="cut short|cut off|truncated"):
+        image = jr.restore(path.read_bytes()[: int(kept * path.stat().st_size)], "tv").image
+    assert len(image) >= 12 * kept - 1.5 and psnr(image[:5], frames[:5]) > 30
+
+
+def test_pages_that_only_look_alike_stay_apart(tmp_path):
+    for name, second, settings in (
+        ("half", photo(32, 40), {}),
+        ("scale", photo(), {"resolution": (5000, 5000)}),
+    ):
+        with tifffile.TiffWriter(tmp_path / name) as tiff:
+            tiff.write(photo(), compression="jpeg", metadata=None, resolution=(9000, 9000))
+            tiff.write(second[::-1], compression="jpeg", metadata=None, **settings)
+        assert [one.shape for one in jr.contents(tmp_path / name)] == [photo().shape, second.shape]
+
+
+def test_imagej_units(tmp_path):
+    facts = {"axes": "ZYX", "unit": "um", "zunit": "nm", "spacing": 300}
+    tifffile.imwrite(
+        tmp_path / "a.tif",
+        np.array(frames_of()),
+        compression="jpeg",
+        imagej=True,
+        metadata=facts,
+        resolution=(2, 2),
+    )
+    assert open_source(tmp_path / "a.tif").geometry.scale == pytest.approx((0.3, 0.5, 0.5))
+
+
+def test_planes_of_colour_replay(tmp_path):
+    path = tmp_path / "a.tif"
+    tifffile.imwrite(
+        path, np.array(frames_of()), compression="jpeg", photometric="rgb", planarconfig="separate"
+    )
+    saved = jr.restore(path, "tv").save(tmp_path / "b.tif")
+    assert jr.replay(saved, path).matches and jr.verify(saved, path)

@@ -141,3 +141,19 @@ def test_jpeg_2000_goes_to_pnp(tmp_path):
     result = jr.restore(tmp_path / "a.dcm")
     assert np.array_equal(result.decoded, pydicom.dcmread(tmp_path / "a.dcm").pixel_array)
     assert psnr(result.image, pixels) > psnr(result.decoded, pixels)
+
+
+@pytest.mark.parametrize("length", [0, 200, 300, 400, 500, 654])
+def test_no_slice_is_lost_in_silence(tmp_path, length):
+    last = write_slices(tmp_path, [2, 4, 6]) / "1.2.5-2"
+    last.rename(tmp_path / "last.dcm").write_bytes((tmp_path / "1.2.5-1").read_bytes()[:length])
+    with pytest.warns(jr.JpegRestoreWarning, match="last.dcm|leaves out"):
+        jr.restore(tmp_path, "tv")
+
+
+def test_more_frames_than_declared_are_not_dropped(tmp_path):
+    path = write_dicom(
+        tmp_path / "a", [photo(grey=True)] * 4, "MONOCHROME2", fields={"NumberOfFrames": 1}
+    )
+    with pytest.raises(jr.JpegRestoreError, match="declares 1 frames, but 4"):
+        jr.restore(path, "tv")

@@ -66,3 +66,19 @@ def test_uneven_times_and_other_codecs_are_told(tmp_path):
         jr.restore(write_movie(tmp_path / "a.mkv", PACKETS, (48, 64), [0, 1, 2, 9]), "tv")
     with pytest.raises(jr.JpegRestoreError, match="mpeg4, not standard Motion JPEG"):
         jr.restore(encoded_by_ffmpeg(tmp_path / "b.avi", "mpeg4", "yuv420p"))
+
+
+@pytest.mark.parametrize("suffix", ["avi", "mkv"])
+def test_a_movie_that_is_cut_short_is_told(tmp_path, suffix):
+    data = write_movie(tmp_path / f"a.{suffix}", PACKETS, (48, 64)).read_bytes()
+    with pytest.warns(jr.JpegRestoreWarning, match="cut short|declares 4"):
+        assert len(jr.restore(data[: data.index(PACKETS[2]) + len(PACKETS[2])], "tv").image) == 3
+
+
+@pytest.mark.parametrize("lost", [1, 3])
+def test_a_raw_frame_without_its_start_keeps_its_place(tmp_path, lost):
+    packets = [bytes(40) + one[40:] if k == lost else one for k, one in enumerate(PACKETS)]
+    (tmp_path / "a.mjpeg").write_bytes(b"".join(packets))
+    with pytest.warns(jr.JpegRestoreWarning, match=f"frame {lost}: left black"):
+        image = jr.restore(tmp_path / "a.mjpeg", "tv").image
+    assert image.any(axis=(1, 2, 3)).tolist() == [k != lost for k in range(4)]

@@ -1,5 +1,7 @@
 """The napari side that needs no Qt."""
 
+import gc
+
 import numpy as np
 import pytest
 import tifffile
@@ -28,7 +30,16 @@ def duplicate(viewer, layer):
 def test_the_manifest_has_every_method_and_asks_nothing_about_ordinary_files(model):
     manifest = PluginManifest.from_distribution(PLUGIN)
     commands = [widget.command.rpartition(".")[2] for widget in manifest.contributions.widgets]
-    assert commands == [*METHODS, "verify", "inspect", "compare", "recover"]
+    assert commands == [
+        "restore",
+        "batch",
+        "open",
+        "verify",
+        "inspect",
+        "compare",
+        "recover",
+        *METHODS,
+    ]
     for name in ("a.jpg", "a.JPEG", "a.tif", "a.ome.tiff", "a.jp2"):
         readers = PluginManager.instance().iter_compatible_readers([name])
         assert PLUGIN not in [reader.plugin_name for reader in readers]
@@ -40,7 +51,8 @@ def test_layers_lie_on_the_source_and_look_like_it(model, jpeg_path):
     layer.contrast_limits, layer.gamma, layer.axis_labels = (10, 200), 0.8, ("row", "col")
     restored, difference = jr.restore_layer(model, layer, "tv")
     assert np.array_equal(restored.data, jr.restore(jpeg_path, "tv").image)
-    assert model.layers[-1] is restored and restored.visible and not difference.visible
+    assert list(model.layers) == [layer, restored, difference] and difference.colorbar.visible
+    assert restored.visible and not difference.visible and not layer.visible
     assert (restored.contrast_limits, restored.gamma) == ([10, 200], 0.8)
     assert difference.contrast_limits[0] == -difference.contrast_limits[1] and not difference.rgb
     for made in (restored, difference):
@@ -175,3 +187,90 @@ def test_saving_a_layer(model, jpeg_path, tmp_path):
     restored.data = restored.data + 1
     restored.save(str(tmp_path / "edited.tif"), plugin=PLUGIN)
     assert load_record(tmp_path / "edited.tif") is None
+
+
+def test_restored_channels_take_their_sources_place(model, tmp_path):
+    for k, colour in enumerate(("red", "green", "blue")):
+        (path := tmp_path / f"{colour}.jpg").write_bytes(encode(photo()[..., k].copy()))
+        model.open(path, colormap=colour, blending="additive" if k else "translucent")
+    sources = list(model.layers)
+    made = [jr.restore_layer(model, layer, "tv")[0] for layer in sources]
+    made[1] = jr.restore_layer(model, sources[1], "tgv")[0]
+    shown = [layer for layer in model.layers if layer.visible]
+    assert shown == made
+    assert [(one.colormap, one.blending) for one in shown] == [
+        (one.colormap, one.blending) for one in sources
+    ]
+    made[0].visible = False
+    model.layers.remove(made[2])
+    assert [layer for layer in model.layers if layer.visible] == [sources[0], made[1], sources[2]]
+
+
+def test_running_again_keeps_the_users_look(model, jpeg_path):
+    (layer,) = model.open(jpeg_path)
+    for one in jr.restore_layer(model, layer, "tv"):
+        one.contrast_limits, one.colormap, one.name, one.visible = (1, 9), "viridis", "mine", True
+    for one in jr.restore_layer(model, layer, "tv", steps=2):
+        assert (one.contrast_limits, one.colormap.name, one.visible) == ([1, 9], "viridis", True)
+
+
+def test_a_split_channel_is_restored_from_its_file(model, jpeg_path, tmp_path, monkeypatch):
+    from napari.layers._layer_actions import _split_rgb
+
+    model.open(jpeg_path)
+    _split_rgb(model.layers)
+    gc.collect()
+    monkeypatch.chdir(tmp_path)  # where a user's open history would lead
+    whole = jr.restore(jpeg_path, "tv").image
+    for channel, layer in enumerate(list(model.layers)):
+        restored, difference = jr.restore_layer(model, layer, "tv")
+        assert np.array_equal(restored.data, whole[..., channel]) and difference.data.shape == (
+            64,
+            80,
+        )
+    restored.save(str(tmp_path / "blue.png"), plugin=PLUGIN)
+    assert (
+        Image.open(tmp_path / "blue.png").mode == "L"
+        and jr.replay(tmp_path / "blue.png", jpeg_path).matches
+    )
+
+
+@pytest.mark.parametrize("when", ["before", "after"])
+def test_a_scale_set_in_napari_is_saved(model, jpeg_path, tmp_path, when):
+    (layer,) = model.open(jpeg_path)
+    if when == "after":
+        restored, _ = jr.restore_layer(model, layer, "tv", zoom=2)
+    layer.scale, layer.units = (500, 250), "nm"
+    if when == "before":
+        restored, _ = jr.restore_layer(model, layer, "tv", zoom=2)
+    for name in ("a.tif", "a.ome.tif"):
+        restored.save(str(tmp_path / name), plugin=PLUGIN)
+        with tifffile.TiffFile(tmp_path / name) as tiff:
+            assert tiff.pages[0].resolution == pytest.approx((25400 / 0.125, 25400 / 0.25))
+        assert jr.replay(tmp_path / name, jpeg_path).matches
+
+
+def test_a_dicom_window_sets_the_contrast(model, tmp_path):
+    window = {"WindowCenter": 40.5, "WindowWidth": 101, "RescaleSlope": 2, "RescaleIntercept": -100}
+    path = write_dicom(tmp_path / "a.dcm", [photo(grey=True)], "MONOCHROME2", fields=window)
+    (layer,) = model.open(path, plugin=PLUGIN)
+    assert (
+        layer.contrast_limits == jr.restore_layer(model, layer, "tv")[0].contrast_limits == [45, 95]
+    )
+
+
+def test_a_layer_edited_in_place_is_saved_as_edited(model, jpeg_path, tmp_path):
+    restored, _ = jr.restore_layer(model, model.open(jpeg_path)[0], "tv")
+    restored.data[:8] = 0
+    with pytest.warns(jr.JpegRestoreWarning, match="edited"):
+        restored.save(str(tmp_path / "a.png"), plugin=PLUGIN)
+    assert load_record(tmp_path / "a.png")["edited"]
+
+
+def test_the_preview_of_one_frame_replays(model, tmp_path):
+    write_stack(tmp_path / "stack", [photo(grey=True)] * 3)
+    (layer,) = model.open(tmp_path / "stack")
+    model.dims.set_point(0, 2)
+    restored, _ = jr.restore_layer(model, layer, "tv", region=(0, 0, 32, 32))
+    restored.save(str(tmp_path / "a.png"), plugin=PLUGIN)
+    assert jr.replay(tmp_path / "a.png", tmp_path / "stack").matches

@@ -12,23 +12,6 @@ PLUGIN = "napari-jpeg-restore"
 
 
 @pytest.fixture
-def make(qt, model):
-    from npe2 import PluginManager
-
-    return lambda name: PluginManager.instance().commands.get(f"{PLUGIN}.{name}")(model)
-
-
-@pytest.fixture
-def press(wait):
-    def click(widget, button):
-        button.native.click()
-        wait(lambda: not widget.busy)
-        return widget.status.value
-
-    return click
-
-
-@pytest.fixture
 def slow(model, make, tmp_path):
     """A widget whose run would take minutes."""
     (tmp_path / "large.jpg").write_bytes(encode(large_photo(1024, 1024)))
@@ -45,8 +28,8 @@ def test_each_widget_restores_as_python_does(model, make, press, wait, jpeg_path
     wait(lambda: "Quality 30, 4:2:0" in widget.info.value and "Device" in widget.badge.value)
     assert all(control.tooltip for control in widget.controls.values())
     assert ("learned from" in widget.notes.value) == (method in ("learned", "graph"))
-    assert "lie in the file's bins" in press(widget, widget.run)
-    assert np.array_equal(model.layers[-1].data, jr.restore(jpeg_path, method).image)
+    assert "Restored" in press(widget, widget.run) and "still agrees" in widget.change.value
+    assert np.array_equal(model.layers[1].data, jr.restore(jpeg_path, method).image)
     assert widget.layer.choices == (model.layers[0],)
 
 
@@ -72,14 +55,15 @@ def test_errors_are_explained_and_names_stay_text(model, make, press, wait):
     widget = make("frame")
     assert "Open an image" in press(widget, widget.run)
     model.add_image(pillow(encode(photo(128, 128))), name="<b>bold</b>")
-    wait(lambda: "Estimate coefficients" in widget.info.value)
+    wait(lambda: "not opened from a JPEG" in widget.info.value)
     assert '"<b>bold</b>" was not opened from a JPEG' in press(widget, widget.run)
     assert widget.status.native.textFormat() == Qt.TextFormat.PlainText
     widget.controls["noise"].value = "lots"
     assert "must be auto or a number" in press(widget, widget.run)
     widget.controls["noise"].value, widget.estimate.value = "4", True
     assert "may leave" in widget.notes.value
-    assert "estimated from pixels" in press(widget, widget.run)
+    press(widget, widget.run)
+    assert model.layers[1].metadata["jpeg_restore"]["source"]["coefficients_estimated"]
 
 
 def test_region_preview_and_saving(model, make, press, jpeg_path, tmp_path):
@@ -89,7 +73,7 @@ def test_region_preview_and_saving(model, make, press, jpeg_path, tmp_path):
     assert "No rectangle" in press(widget, widget.run)
     model.add_shapes([[[8, 16], [40, 56]]], shape_type="rectangle")
     press(widget, widget.run)
-    assert [layer.data.shape[:2] for layer in model.layers[2:]] == [(32, 40)] * 3
+    assert [layer.data.shape[:2] for layer in model.layers[1:4]] == [(32, 40)] * 3
     widget.ask_path, widget.depth.value = lambda *_: tmp_path / "a.tif", "float"
     assert press(widget, widget.save) == "Saved a.tif."
     assert load_record(tmp_path / "a.tif")["saved"]["depth"] == "float"
@@ -115,8 +99,8 @@ def test_verify_report_and_replay(model, make, press, jpeg_path, tmp_path):
     forged[16:32, 16:32] = 0
     widget.image.value = model.add_image(forged)
     assert press(widget, widget.run).startswith("Not consistent")
-    assert model.layers[-1].data.sum() == 4
-    assert tuple(model.layers[-1].data_to_world((1.5, 1.5))) == (15.5, 15.5)
+    assert model.layers[-2].data.sum() == 4
+    assert tuple(model.layers[-2].data_to_world((1.5, 1.5))) == (15.5, 15.5)
 
 
 def test_inspect_and_its_grid(model, make, press, jpeg_path):
@@ -158,7 +142,7 @@ def test_in_a_real_window_the_result_shows_as_the_source_did(window, press, tmp_
     _, widget = window.window.add_plugin_dock_widget(PLUGIN, "Learned (recommended)")
     press(widget, widget.run)
     after = window.screenshot(flash=False).astype(float)
-    window.layers[-1].visible = False
+    window.layers[1].visible = False
     assert 0.05 < np.abs(window.screenshot(flash=False) - after).mean() < 4
 
 

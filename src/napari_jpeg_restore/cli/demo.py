@@ -38,7 +38,7 @@ def _in_napari() -> None:
     from napari.qt import get_qapp
 
     viewer = napari.Viewer()
-    _, widget = viewer.window.add_plugin_dock_widget("napari-jpeg-restore", "Learned (recommended)")
+    _, widget = viewer.window.add_plugin_dock_widget("napari-jpeg-restore", "Restore")
     get_qapp().processEvents()  # so that the image is fitted to the room beside the widget
     viewer.open_sample("napari-jpeg-restore", "photograph")
     widget.run.clicked.emit(False)

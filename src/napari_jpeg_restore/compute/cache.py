@@ -30,6 +30,14 @@ class Cache(Generic[T]):
                 self._slots.popitem(last=False)
         return slot
 
+    def peek(self, key: Hashable) -> T | None:
+        """The value if it is there, without waiting for it."""
+        with self._lock:
+            held = self._slots.get(key, (None, []))[1]
+            if held:
+                self._slots.move_to_end(key)
+        return held[0] if held else None
+
     def get(self, key: Hashable, make: Callable[[], T]) -> T:
         lock, held = self.slot(key)
         with lock:

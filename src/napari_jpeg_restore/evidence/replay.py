@@ -16,7 +16,7 @@ from ..jpeg.faults import Fault, Faults
 from ..jpeg.image import JpegImage
 from ..pipeline.request import Request
 from ..pipeline.restorer import Restorer
-from ..pipeline.result import Result
+from ..pipeline.result import Result, one_channel
 from ..pipeline.saved import load_record
 from ..pipeline.whole import emit_warnings, iter_restore, run_blocking
 from ..readers.choice import Choice
@@ -142,7 +142,12 @@ def replay(saved: str | os.PathLike[str], source: Source, **overrides: Any) -> R
         opened = _open_as_recorded(record, source, faults)
         device, skipped = overrides.pop("device", "auto"), {f"options.{k}" for k in overrides}
         request = Request.of(record["method"], device, record["options"] | overrides)
-        repeat = cache(lambda: run_blocking(iter_restore(opened, request, record["region"]), None))
+
+        @cache
+        def repeat() -> Result:
+            result = run_blocking(iter_restore(opened, request, record["region"]), None)
+            return one_channel(result, record["channel"]) if "channel" in record else result
+
         if isinstance(opened, Series) and is_export(path):
             compared = compare_export(path, Restorer(opened, request))
         else:

@@ -25,7 +25,7 @@ from ..writers.atomic import new_file
 from ..writers.pictures import difference_colours, picture
 from .claims import check_source
 from .inspection import inspect
-from .verification import verify
+from .verification import verify_series
 
 _OVERVIEW_SIDE, _DETAIL_SIDE = 1200, 128
 _PAGE = """<!DOCTYPE html>
@@ -141,7 +141,7 @@ def report(
     if isinstance(opened, CodedImage):
         verdict = f"This is {opened.kind}, which has no bins to verify the result against."
     else:
-        verdict, facts = str(verify(result.image, opened)), inspect(opened).facts()
+        verdict, facts = str(verify_series(result.image, opened)[0]), inspect(opened).facts()
         verdict += " Consistent means not ruled out by the file; it does not mean original."
     notes = [record["consistency"]["note"], *record["warnings"]]
     if record["source"]["coefficients_estimated"]:

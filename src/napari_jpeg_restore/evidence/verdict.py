@@ -34,6 +34,8 @@ class Verification:
         About how many levels one pixel of the decode, or one block, could move and still pass.
     unchecked : float
         The share of the image that the file has no data for.
+    notes : tuple of str
+        Other limits of the check.
 
     Examples
     --------
@@ -56,6 +58,7 @@ class Verification:
     unseen_pixel_edit: float = 0.0
     unseen_block_edit: float = 0.0
     unchecked: float = 0.0
+    notes: tuple[str, ...] = ()
 
     def __bool__(self) -> bool:
         return self.consistent
@@ -94,7 +97,7 @@ class Verification:
         if self.unchecked:
             share = max(self.unchecked, 0.01)
             text += f" The file has no data for {share:.0%} of it, which was not checked."
-        return text
+        return " ".join([text, *self.notes])
 
 
 def largest_area(

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import os
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +20,11 @@ from ..readers.opening import Source, open_series
 from ..readers.pixels import without_opaque_alpha
 from ..readers.series import Series
 from .blocks import check_blocks, unseen_edits
+from .stored import is_export
 from .verdict import Verification, largest_area
+
+_DAMAGED = "The file itself is damaged or cut short, so this holds only for what could be read."
+_ONE_LEVEL = "Only the full-size level was checked; replay checks them all."
 
 
 def _at_file_size(image: np.ndarray, series: Series) -> tuple[np.ndarray, int]:
@@ -44,17 +50,18 @@ def _is_one_patch(blocks: np.ndarray) -> bool:
     return bool(len(places) >= 4 and len(places) > box / 2 and box < blocks.size / 4)
 
 
-def _verify_series(image: np.ndarray, series: Series) -> Verification:
+def verify_series(image: np.ndarray, series: Series) -> tuple[Verification, list[str]]:
+    """Also the source's warnings."""
     frames, zoom = _at_file_size(image, series)
     size, offset = frames.shape[1:3], whole.offset if (whole := series.in_memory_jpeg) else (0, 0)
     grid = [-(-(length + shift) // 8) for length, shift in zip(size, offset, strict=True)]
     maps, has_data = np.zeros((2, len(frames), *grid), bool), np.zeros((len(frames), *grid), bool)
+    warnings: list[str] = []
     outside, total, unseen = 0, 0, (0.0, 0.0)
     for number, (frame, pixels) in enumerate(zip(series.levels[0], frames, strict=True)):
         reading = frame.read(frame.bounds)
         pixels = pixels.astype(np.float32) if reading.blanks else pixels
-        for text in reading.warnings:
-            warn(f"{printable(series.name)}: {text}")
+        warnings += reading.warnings
         for jpeg, placed in reading.parts:
             shown = placed.clipped(frame.bounds)
             jpeg = jpeg if jpeg.shape[:2] == shown.shape else trimmed(jpeg, *shown.shape)
@@ -66,13 +73,15 @@ def _verify_series(image: np.ndarray, series: Series) -> Verification:
             maps[:, number, *at] |= found[:2]
             outside, total = outside + found.outside, total + found.coefficients
             has_data[number, *at], unseen = True, max(unseen, unseen_edits(jpeg))
+            if (rows := jpeg.origin.rows_with_data) is not None:
+                has_data[number, *at][rows // 8 :] = False
         for blank in reading.blanks:
             has_data[number, *Window(*(edge // 8 for edge in blank)).slices] = False
     if not total:
         raise JpegRestoreError("none of its image data can be read.")
     ruled_out, unexplained = maps & has_data
     worst = unexplained if unexplained.any() else ruled_out
-    return Verification(
+    outcome = Verification(
         not ruled_out.any(),
         1 - outside / total,
         ruled_out.reshape(*series.leading, *grid),
@@ -82,7 +91,9 @@ def _verify_series(image: np.ndarray, series: Series) -> Verification:
         zoom,
         *unseen,
         float(1 - has_data.mean()),
+        (_DAMAGED,) * bool(warnings),
     )
+    return outcome, warnings
 
 
 def verify(
@@ -135,7 +146,13 @@ def verify(
     opened = open_series(source, Choice(recorded.series if series is None else series, space))
     if record and not isinstance(image, Result):
         pixels = in_source_range(pixels, opened.precision)
+    if opened.geometry.axes == "SYX" and pixels.shape[-1:] == opened.leading != pixels.shape[:1]:
+        pixels = np.moveaxis(pixels, -1, 0)
     if opened.levels[0][0].shape[2:] != (4,) and not opened.leading:
         pixels = without_opaque_alpha(pixels)
     with prefix_errors(opened.name):
-        return _verify_series(pixels, opened)
+        outcome, warnings = verify_series(pixels, opened)
+    for text in warnings:
+        warn(f"{printable(opened.name)}: {text}")
+    is_pyramid = isinstance(image, str | os.PathLike) and record and is_export(Path(image))
+    return replace(outcome, notes=(*outcome.notes, _ONE_LEVEL)) if is_pyramid else outcome

@@ -61,6 +61,7 @@ class Origin:
     bits_per_pixel: float = 1.0
     warnings: tuple[str, ...] = ()
     estimated: bool = False  # the coefficients were inferred from pixels
+    rows_with_data: int | None = None  # of a truncated image
     faults: Faults = field(default=NO_FAULTS, repr=False)
 
 

@@ -46,6 +46,15 @@ def _damage(header: Header, checked: list[CheckedScan]) -> list[str]:
     return warnings
 
 
+def _rows_with_data(header: Header, first: CheckedScan) -> int | None:
+    """Those above the row of MCUs in which the data ends."""
+    if not first.share_missing:
+        return None
+    columns = header.mcu_counts(first.scan)[1]
+    tall = 8 * header.max_sampling[0] if first.scan.components[1:] else 8
+    return int(np.flatnonzero(~first.missing)[-1:].sum()) // columns * tall
+
+
 def _blank_missing(header: Header, checked: list[CheckedScan], arrays: list[np.ndarray]) -> None:
     """Make blocks with no data grey, as libjpeg does. Our filling repeats the last one's mean."""
     for one in checked:
@@ -80,6 +89,11 @@ def decode_parsed(header: Header, origin: Origin, colour: Colour | None = None) 
         header.width,
         replace(colour, precision=header.precision) if colour else colour_of(header),
         header.mode,
-        replace(origin, bits_per_pixel=rate, warnings=tuple(warnings)),
+        replace(
+            origin,
+            bits_per_pixel=rate,
+            warnings=tuple(warnings),
+            rows_with_data=_rows_with_data(header, first),
+        ),
         metadata_of(header),
     )

@@ -17,7 +17,7 @@ from ..errors import JpegRestoreError
 from ..jpeg.image import JpegImage
 from ..jpeg.pixels import decode
 from ..methods.common.declaration import Plan, WindowResult
-from ..methods.common.running import make_plan, run_plan
+from ..methods.common.running import TileWatcher, make_plan, run_plan
 from ..readers.joining import coding_of
 from ..readers.mosaic import DecodedTiles
 from ..readers.series import Series
@@ -36,6 +36,7 @@ class FrameWindow(NamedTuple):
 class Restorer:
     series: Series
     request: Request
+    watcher: TileWatcher | None = None
     _readings: Cache[DecodedTiles] = field(default_factory=lambda: Cache(3))
     _tiles: Cache[JpegImage] = field(default_factory=lambda: Cache(64))
     _samples: Cache[list[JpegImage]] = field(default_factory=lambda: Cache(1))
@@ -79,7 +80,13 @@ class Restorer:
         for done, (jpeg, placed) in enumerate(parts):
             plan = yield from part(self._plan(frame_window, jpeg, device), 0, np.inf)
             shared = placed.clipped(window)
-            work = run_plan(jpeg, plan, device, shared.within(placed))
+            work = run_plan(
+                jpeg,
+                plan,
+                device,
+                shared.within(placed),
+                self.watcher and self.watcher.moved(*placed[:2]),
+            )
             pieces.append(
                 ((yield from part(work, done, len(parts))), shared.within(window).scaled(*zoom))
             )

@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..errors import printable, warn
+from ..errors import JpegRestoreError, printable, warn
 from ..writers.images import save_image
 from ..writers.metadata import OutputMetadata
 from .record import as_edited
@@ -65,8 +65,11 @@ class Result:
     def __post_init__(self) -> None:
         self._as_restored = self._as_restored or _checksum(self.image)
 
+    def _is_edited(self) -> bool:
+        return _checksum(self.image) != self._as_restored
+
     def _true_record(self) -> dict[str, Any]:
-        if _checksum(self.image) == self._as_restored:
+        if not self._is_edited():
             return self.record
         name = printable(self.record["source"]["name"])
         warn(f"{name}: the image was edited after it was restored, and its record will say so.")
@@ -124,3 +127,19 @@ class Result:
         return save_image(
             path, self.image, self._true_record(), self._output_metadata, depth, overwrite
         )
+
+
+def one_channel(result: Result, channel: int) -> Result:
+    """Of a colour result, as a grey one."""
+    metadata = result._output_metadata
+    if not isinstance(channel, int) or not 0 <= channel < metadata.channels > 1:
+        raise JpegRestoreError(f"the image has no channel {channel!r}.")
+    return Result(
+        np.ascontiguousarray(result.image[..., channel]),
+        result.record | {"channel": channel},
+        None if result.uncertainty is None else result.uncertainty[..., channel],
+        lambda: result.decoded[..., channel],
+        replace(
+            metadata, channels=1, has_alpha=False, tags=replace(metadata.tags, icc_profile=None)
+        ),
+    )

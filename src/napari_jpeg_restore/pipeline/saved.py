@@ -98,7 +98,7 @@ def in_source_range(stored: np.ndarray, precision: int) -> np.ndarray:
 
 
 def is_our_output(path: Path) -> bool:
-    """By its record, or for an uncertainty map by its software tag; never by its name."""
+    """By its record, or the tag of a report or uncertainty map; never by its name."""
     with suppress(JpegRestoreError):
         if not path.is_dir() and as_source_file(path).kind() == "TIFF":
             import tifffile
@@ -106,5 +106,24 @@ def is_our_output(path: Path) -> bool:
             with damage_as_error("TIFF"), tifffile.TiffFile(path) as tiff:
                 page = tiff.pages.first
                 return bool(page.software == RECORD_KEY and page.compression in (1, 8))
+        if not path.is_dir() and f'<meta name="{RECORD_KEY}"'.encode() in as_source_file(path).read(
+            1024
+        ):
+            return True
         return load_record(path) is not None
     return False
+
+
+def is_whole(path: Path) -> bool:
+    """Is a result that we wrote still all there? A copy may have been cut short."""
+    if path.is_dir():
+        return (path / "0").is_dir()
+    if (file := as_source_file(path)).kind() == "PNG":
+        return file.read_at(file.size - 8, 4) == b"IEND"
+    import tifffile
+
+    with damage_as_error("TIFF"), tifffile.TiffFile(path) as tiff:
+        series = tiff.series[0]
+        last = series.levels[-1].pages[-1]
+        is_as_declared = series.kind in ("shaped", "ome")
+        return is_as_declared and last.dataoffsets[-1] + last.databytecounts[-1] <= file.size

@@ -22,6 +22,7 @@ from ..compute.tiling import Window, split
 from ..errors import JpegRestoreError, prefix_errors, printable, warn
 from ..jpeg.limits import check_pixels
 from ..methods.common.declaration import WindowResult
+from ..methods.common.running import TileWatcher
 from ..readers.choice import Choice
 from ..readers.coded import CodedImage
 from ..readers.opening import Source, needs_pnp_error, open_source
@@ -82,7 +83,9 @@ def checked_region(region: Sequence[int] | None, opened: Series | CodedImage) ->
     return window
 
 
-def _restore_series(series: Series, request: Request, region: Sequence[int] | None) -> Work[Result]:
+def _restore_series(
+    series: Series, request: Request, region: Sequence[int] | None, watcher: TileWatcher | None
+) -> Work[Result]:
     window = checked_region(region, series)
     if not series.origin or request.zoom > 1:
         with prefix_errors(series.name):
@@ -92,7 +95,9 @@ def _restore_series(series: Series, request: Request, region: Sequence[int] | No
                 raise JpegRestoreError(
                     f"{error} restore_lazy() and export() have no limit."
                 ) from None
-    restorer, frame_windows = Restorer(series, request), _frame_windows(series, window)
+    restorer, frame_windows = Restorer(series, request, watcher), _frame_windows(series, window)
+    if watcher:
+        frame_windows.sort(key=lambda at: watcher.urgency(at.window))
     image, uncertainty = (_Canvas(series, window, request.zoom) for _ in range(2))
     reports = []
     for done, frame_window in enumerate(frame_windows):
@@ -108,7 +113,11 @@ def _restore_series(series: Series, request: Request, region: Sequence[int] | No
         record = make_record(series, request, report, None if region is None else window)
     presentation = OutputMetadata.of(series, request.zoom)
     return Result(
-        report.image, record, report.uncertainty, partial(_decode, restorer, window), presentation
+        report.image,
+        record,
+        report.uncertainty,
+        partial(_decode, replace(restorer, watcher=None), window),
+        presentation,
     )
 
 
@@ -145,14 +154,17 @@ def _restore_coded(
 
 
 def iter_restore(
-    source: Source, request: Request, region: Sequence[int] | None = None
+    source: Source,
+    request: Request,
+    region: Sequence[int] | None = None,
+    watcher: TileWatcher | None = None,
 ) -> Work[Result]:
     """Yields progress and returns the result. Warnings are left in its record."""
     yield Progress(0.0, "Reading")
     opened = open_source(source)
     if isinstance(opened, CodedImage):
         return (yield from _restore_coded(opened, request_for(opened, request), region))
-    return (yield from _restore_series(opened, request, region))
+    return (yield from _restore_series(opened, request, region, watcher))
 
 
 def run_blocking(work: Work[Any], progress: Callable[[float, str], object] | None) -> Any:

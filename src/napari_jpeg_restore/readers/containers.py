@@ -63,7 +63,9 @@ def _refusal(kind: str) -> JpegRestoreError:
 
 def _dicom_files_in(folder: Path) -> list[Path]:
     files = sorted((path for path in folder.iterdir() if path.is_file()), key=natural_order)
-    return [path for path in files if as_source_file(path).kind() == "DICOM"]
+    # By name too, so that a damaged one is told of.
+    is_named = {path for path in files if path.suffix.lower() == ".dcm" and path.name[0] != "."}
+    return [path for path in files if path in is_named or as_source_file(path).kind() == "DICOM"]
 
 
 def _of_many(files: Sequence[File], name: str | None, choice: Choice) -> tuple[str, list[Entry]]:

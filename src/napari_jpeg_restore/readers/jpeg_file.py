@@ -19,7 +19,7 @@ from ..jpeg.metadata import exif_thumbnail
 from .choice import Choice
 from .entries import IMAGE, Entry
 from .jpeg_frame import FileFrame
-from .motion_jpeg import Span, image_spans, movie_entries, read_image
+from .motion_jpeg import Span, frame_spans, image_spans, movie_entries, read_image
 from .series import Series
 from .source_file import SourceFile
 
@@ -90,7 +90,7 @@ def _others(source_file: SourceFile, data: bytes, header: Header, choice: Choice
         if (head := source_file.read_at(span[0], 4096)).startswith(markers.START):
             role = _mp_role(kind, head)
             one = entry(span, choice, f"{role} {number}", role)
-            is_view = role == "auxiliary" and one.shape == header.shape
+            is_view = role == "auxiliary" and one.shape[2:] == header.shape[2:]
             entries.append(replace(one, name=f"{IMAGE} {number}", role=IMAGE) if is_view else one)
     return entries
 
@@ -101,10 +101,11 @@ def jpeg_entries(source_file: SourceFile, choice: Choice) -> list[Entry]:
     main = partial(open_jpeg, source_file, source_file, (0, len(data)), choice, header)
     entries = [Entry("main", header.shape, main), *_others(source_file, data, header, choice)]
     is_repeated = entries[-1].name.startswith("appended") and entries[-1].shape == header.shape
-    if is_repeated and not choice.faults.applies(Fault.CONTAINER):
-        spans = list(image_spans(source_file, 0))
-        if len(spans) > 2 or source_file.name.lower().endswith(_MOVIE_SUFFIXES):
-            return movie_entries(source_file, spans, choice)
+    is_named_so = source_file.name.lower().endswith(_MOVIE_SUFFIXES)
+    spans = frame_spans(source_file) if is_repeated or is_named_so else []
+    if len(spans) > 2 - is_named_so and not choice.faults.applies(Fault.CONTAINER):
+        return movie_entries(source_file, spans, choice)
+    if is_repeated:
         entries[-1] = replace(entries[-1], role=IMAGE)
     if thumbnail := exif_thumbnail(header):
         holder, span = replace(source_file, data=thumbnail), (0, len(thumbnail))

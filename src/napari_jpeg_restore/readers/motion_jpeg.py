@@ -22,6 +22,7 @@ from .source_file import SourceFile
 Span = tuple[int, int]  # offset and length
 _START = markers.START + b"\xff"
 _CHUNK, _NEAR, _TRIED = 1 << 18, 4096, 16
+_LEAST_FRAME = 100  # bytes
 _LIMITED_RANGE = "CS=ITU601"  # the comment that FFmpeg writes
 
 
@@ -47,6 +48,19 @@ def image_spans(source_file: SourceFile, offset: int, near: bool = False) -> Ite
         length = len(read_image(source_file, offset + gap))
         yield offset + gap, length
         offset += gap + length
+
+
+def frame_spans(source_file: SourceFile) -> list[Span]:
+    """A frame whose start is lost keeps its place: it shows as an end marker between two others."""
+    spans, end = [], 0
+    for offset, length in [*image_spans(source_file, 0), (source_file.size, 0)]:
+        if offset - end > _LEAST_FRAME and b"\xff\xd9" in source_file.read_at(
+            end, min(offset - end, 8 * _CHUNK)
+        ):
+            spans.append((end, offset - end))
+        spans += [(offset, length)] * bool(length)
+        end = offset + length
+    return spans
 
 
 def typical_header(source_file: SourceFile, spans: list[Span]) -> Header:
@@ -95,4 +109,4 @@ def movie_entries(source_file: SourceFile, spans: list[Span], choice: Choice) ->
 
 
 def multipart_entries(source_file: SourceFile, choice: Choice) -> list[Entry]:
-    return movie_entries(source_file, list(image_spans(source_file, 0)), choice)
+    return movie_entries(source_file, frame_spans(source_file), choice)

@@ -18,6 +18,7 @@ from .source_file import SourceFile, damage_as_error
 # Naming the format keeps FFmpeg from following playlists and links.
 FORMATS = {"AVI": "avi", "MOV": "mov", "Matroska": "matroska"}
 _BLOCK_HEADER = 64  # a packet's position may be that of the few bytes before it
+_SEGMENT = b"\x18\x53\x80\x67"
 _LIMITED_RANGE = 1  # FFmpeg's AVCOL_RANGE_MPEG
 
 
@@ -27,6 +28,7 @@ class _Track:
     limited: bool
     declared: int
     rate: float
+    is_cut: bool
     spans: list[Span] = field(default_factory=list)
     times: list[float] = field(default_factory=list)
 
@@ -42,6 +44,16 @@ def _span_of(source_file: SourceFile, packet: Any) -> Span:
     return position + gap, len(data)
 
 
+def _is_cut(source_file: SourceFile) -> bool:
+    """Matroska counts no frames, but says how long its segment is, unless it was streamed."""
+    head = source_file.read(128)
+    if source_file.kind() != "Matroska" or (at := head.find(_SEGMENT) + 4) < 4:
+        return False
+    count = 9 - head[at].bit_length()
+    length = int.from_bytes(head[at : at + count]) - (1 << 7 * count)
+    return source_file.size < at + count + length and length != (1 << 7 * count) - 1
+
+
 def _timed(series: Series, track: _Track) -> Series:
     gaps, warnings = np.diff(track.times), []
     interval = float(np.median(gaps)) if len(gaps) else 0.0
@@ -52,6 +64,8 @@ def _timed(series: Series, track: _Track) -> Series:
     elif len(gaps):  # time stamps are rounded, often to milliseconds
         is_as_declared = abs(gaps.mean() * track.rate - 1) < 0.02
         interval = 1 / track.rate if is_as_declared else float(gaps.mean())
+    if track.is_cut:
+        warnings.append(f"the file is cut short, after {len(track.spans)} frames.")
     if len(track.spans) < track.declared and not warnings:
         warnings.append(f"it declares {track.declared} frames, but holds {len(track.spans)}.")
     return replace(
@@ -111,7 +125,9 @@ def video_entries(source_file: SourceFile, choice: Choice) -> list[Entry]:
         for video in wanted:
             limited = video.codec_context.color_range == _LIMITED_RANGE
             rate = float(video.average_rate or 0)
-            tracks[video.index] = _Track((video.height, video.width), limited, video.frames, rate)
+            tracks[video.index] = _Track(
+                (video.height, video.width), limited, video.frames, rate, _is_cut(source_file)
+            )
         for packet in movie.demux(wanted) if wanted else ():
             if packet.size:
                 tracks[packet.stream.index].spans.append(_span_of(source_file, packet))

@@ -80,6 +80,8 @@ def _open(container: SourceFile, image: Any, is_dct: bool, choice: Choice) -> Op
         colour = replace(colour_of(header), inverted=is_reversed)
     elif len(header.components) == 3 and transform == 0 and not stated_space(header):
         colour = Colour("RGB")
+    if len(header.components) == 3 and is_reversed:
+        colour = replace(colour or colour_of(header), inverted=True)
     series = open_jpeg(
         container, replace(holder, data=data), (0, len(data)), choice, header, colour
     )

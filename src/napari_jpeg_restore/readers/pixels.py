@@ -36,7 +36,7 @@ def _read_tiff(file: Any, name: str) -> tuple[np.ndarray, Metadata]:
         series = tiff.series[0]
         check_pixels(series.size // series.keyframe.samplesperpixel)
         pixels = series.asarray()
-        if series.axes.endswith("SYX"):
+        if series.axes.endswith("SYX") and series.keyframe.samplesperpixel > 1:
             pixels = np.moveaxis(pixels, -3, -1)
         if series.keyframe.photometric == 3:  # indices into a palette
             pixels = (series.keyframe.colormap.T >> 8).astype(np.uint8)[pixels]

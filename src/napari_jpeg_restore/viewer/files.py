@@ -2,45 +2,70 @@
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..compute.progress import finish
+from ..compute.tiling import Window
 from ..errors import JpegRestoreError, prefix_errors
+from ..jpeg.limits import check_pixels
 from ..pipeline.lazy import as_dask
 from ..pipeline.request import Request
 from ..pipeline.restorer import FrameWindow, Restorer
-from ..readers.coded import decode_heic
-from ..readers.opening import open_series
+from ..readers.choice import Choice
+from ..readers.coded import CodedImage, decode_heic
+from ..readers.entries import IMAGE, main_index
+from ..readers.opening import list_entries, open_entry
+from ..readers.series import Series
 from ..readers.source_file import as_source_file, damage_as_error
 from ..writers.atomic import check_target
-from .running import OUTCOME_KEY, LayerResult
+from .origins import SOURCE_KEY, Lead
+from .results import OUTCOME_KEY, LayerResult
 
 LayerData = tuple[Any, dict[str, Any], str]
 
 
-def _read_container(path: str) -> list[LayerData]:
-    series = open_series(path)
+def _lazy_decode(series: Series) -> list[Any]:
     decoder, dtype = (
         Restorer(series, Request.of("tv", "cpu", {})),
         "u1" if series.precision == 8 else "u2",
     )
 
-    def read(frame_window: FrameWindow) -> np.ndarray:
-        return np.rint(decoder.decode(frame_window)).astype(dtype)
+    def read(at: FrameWindow) -> np.ndarray:
+        return np.rint(decoder.decode(at)).astype(dtype)
 
-    levels = as_dask(read, series, dtype=dtype)
+    return as_dask(read, series, dtype=dtype)
+
+
+def layer_for(path: str, index: int) -> LayerData:
+    """One image of a file or folder. What is large is decoded only where it is looked at."""
+    name, entries = list_entries(path, Choice(index))
+    opened = open_entry(name, entries, index, Choice(index))
+    geometry, own = opened.geometry, f" ({entries[index].name})" * ("series" in opened.selection)
     settings = {
-        "rgb": len(series.levels[0][0].shape) == 3,
-        "multiscale": bool(levels[1:]),
-        "scale": series.geometry.scale,
-        "units": tuple(unit or "pixel" for unit in series.geometry.units),
-        "contrast_limits": (0, series.peak),
-        "colormap": "gray_r" if series.shown_inverted else "gray",
+        "name": Path(name).stem + own,
+        "metadata": {SOURCE_KEY: Lead(os.path.abspath(path), index)},
+        "scale": geometry.scale,
+        "units": tuple(unit or "pixel" for unit in geometry.units),
+        "contrast_limits": getattr(opened, "display_range", None) or (0, 2**opened.precision - 1),
     }
-    return [(levels if levels[1:] else levels[0], settings, "image")]
+    if isinstance(opened, CodedImage):
+        check_pixels(*opened.pixels.shape[:2])
+        pixels = opened.pixels[Window(0, 0, *opened.pixels.shape[:2]).slices]
+        return pixels, settings | {"rgb": pixels.ndim == 3}, "image"
+    levels = _lazy_decode(opened)
+    settings |= {"rgb": len(opened.levels[0][0].shape) == 3, "multiscale": bool(levels[1:])}
+    settings["colormap"] = "gray_r" if opened.shown_inverted else "gray"
+    return levels if levels[1:] else levels[0], settings, "image"
+
+
+def _read_container(path: str) -> list[LayerData]:
+    entries = list_entries(path, Choice())[1]
+    wanted = [k for k, entry in enumerate(entries) if entry.role == IMAGE and entry.restorable]
+    return [layer_for(path, index) for index in wanted or [main_index(entries)]]
 
 
 def _read_heic(path: str) -> list[LayerData]:
@@ -56,10 +81,10 @@ def get_reader(path: str | list[str]) -> Any:
     try:
         if as_source_file(path).kind() == "HEIC":
             return _read_heic
-        open_series(path)
+        entries = list_entries(path, Choice())[1]
     except JpegRestoreError:
         return None
-    return _read_container
+    return _read_container if entries[main_index(entries)].restorable else None
 
 
 def write_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
@@ -67,10 +92,10 @@ def write_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     outcome: LayerResult | None = attributes.get("metadata", {}).get(OUTCOME_KEY)
     # A layer whose pixels were changed must not carry the record of other pixels.
     if outcome and outcome.describes(data):
-        finish(outcome.saving(Path(path), None, overwrite=True))
+        finish(outcome.saving(Path(path), None, attributes["scale"], attributes["units"]))
         return [path]
     if outcome:
-        check_target(Path(path), outcome.sources, overwrite=True)
+        check_target(Path(path), outcome.metadata.sources, overwrite=True)
     if Path(path).suffix.lower() == ".zarr":
         raise JpegRestoreError("only a restored layer can be saved as OME-Zarr by this plugin.")
     from napari_builtins.io import napari_write_image

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import weakref
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,56 @@ from ..compute.tiling import Window
 from ..errors import JpegRestoreError
 
 # By identity, not by name or metadata: a user's duplicate of our layer is the user's.
-_ours: weakref.WeakKeyDictionary[Any, Hashable] = weakref.WeakKeyDictionary()
+_ours: weakref.WeakKeyDictionary[Any, tuple[Hashable, tuple]] = weakref.WeakKeyDictionary()
+_adding: list[Any] = []
+_LOOK = ("name", "colormap", "contrast_limits", "gamma", "blending", "opacity", "visible")
 
 
-def role_of(layer: Any) -> Any:
-    return _ours.get(layer, (None, None))[1]  # type: ignore[index]
+def unwrapped(model: Any) -> Any:
+    """napari hands plugins proxies, which are never the same object twice."""
+    return getattr(model, "__wrapped__", model)
+
+
+def is_image(layer: Any) -> bool:
+    from napari.layers import Image
+
+    return isinstance(layer, Image)
+
+
+def role_of(layer: Any) -> tuple:
+    """Empty for a layer that we did not make."""
+    return _ours.get(layer, (None, ()))[1]
+
+
+def source_of(viewer: Any, layer: Any) -> Any:
+    """The layer that one of ours was made from, if that is still open."""
+    wanted = _ours.get(layer, (None, ()))[0]
+    return next((one for one in viewer.layers if one.unique_id == wanted), None)
+
+
+def made_from(viewer: Any, source: Any, *role: Hashable) -> list[Any]:
+    """Our layers for a source whose roles start so, from the bottom up."""
+    own = [layer for layer in viewer.layers if _ours.get(layer, (None,))[0] == source.unique_id]
+    return [layer for layer in own if role_of(layer)[: len(role)] == role]
+
+
+@contextmanager
+def keeping_selection(viewer: Any) -> Iterator[None]:
+    """Adding a layer selects it, and the widgets would follow."""
+    selection = viewer.layers.selection
+    selected = list(selection)
+    _adding.append(viewer)
+    try:
+        yield
+        if kept := [layer for layer in selected if layer in viewer.layers]:
+            selection.clear()
+            selection.update(kept)
+    finally:
+        _adding.pop()
+
+
+def is_adding() -> bool:
+    return bool(_adding)
 
 
 def geometry_of(
@@ -37,12 +83,14 @@ def geometry_of(
     }
 
 
-def plane_geometry_of(layer: Any, corner: tuple[float, float] = (0, 0)) -> dict[str, Any]:
+def plane_geometry_of(
+    layer: Any, corner: tuple[float, float] = (0, 0), pixel: float = 1
+) -> dict[str, Any]:
     """The same for a 2-D layer that shows on every frame."""
     leading = [0] * (layer.ndim - 2)
     origin, down, across = (
-        np.array(layer.data_to_world([*leading, *np.add(corner, step)])[-2:])
-        for step in ((0, 0), (1, 0), (0, 1))
+        np.array(layer.data_to_world([*leading, *np.add(corner, step) + (pixel - 1) / 2])[-2:])
+        for step in ((0, 0), (pixel, 0), (0, pixel))
     )
     affine = np.vstack([np.column_stack([down - origin, across - origin, origin]), [0, 0, 1]])
     return {"affine": affine, "units": layer.units[-2:], "axis_labels": layer.axis_labels[-2:]}
@@ -59,36 +107,38 @@ def _borrow_thumbnail(layer: Any, thumbnail: np.ndarray) -> None:
     layer.thumbnail = thumbnail
 
 
-def place(viewer: Any, source: Any, role: Hashable, kind: str, data: Any, **settings: Any) -> Any:
-    """Add the layer that plays ``role`` for a source layer, or update the one that does."""
-    key = (source.unique_id, role)
-    layer = next((layer for layer in viewer.layers if _ours.get(layer) == key), None)
-    if layer is not None and (kind != "image" or layer.multiscale or layer.rgb != settings["rgb"]):
-        viewer.layers.remove(layer)  # napari cannot swap these in place
-        layer = None
-    if layer is None:
-        from napari.layers import Layer
+def place(viewer: Any, source: Any, role: tuple, kind: str, data: Any, **settings: Any) -> Any:
+    """Add the layer that plays ``role``, above its source's others; or update the one that does.
 
-        layer = Layer.create(data, settings, kind)
-        if settings.get("rgb"):
-            _borrow_thumbnail(layer, source.thumbnail)
-        _ours[layer] = key  # before it is added, so that the widgets' choices leave it out
-        return viewer.add_layer(layer)
-    layer.data = data
-    for name, value in settings.items():
-        if name not in ("name", "rgb", "multiscale"):
-            setattr(layer, name, value)
-    return layer
+    An update keeps the name and the look that the user gave it.
+    """
+    layer = next(iter(made_from(viewer, source, *role)), None)
+    index = max(viewer.layers.index(one) for one in (source, *made_from(viewer, source))) + 1
+    if layer is not None and kind == "image" and layer.rgb == settings["rgb"]:
+        if not (layer.multiscale or settings.get("multiscale")):
+            layer.data = data
+            for name in settings.keys() - {*_LOOK, "rgb", "multiscale"}:
+                if name == "metadata" or not np.array_equal(getattr(layer, name), settings[name]):
+                    setattr(layer, name, settings[name])
+            return layer
+        settings |= {name: getattr(layer, name) for name in _LOOK}
+    from napari.layers import Layer
+
+    new = Layer.create(data, settings, kind)
+    if settings.get("rgb"):
+        _borrow_thumbnail(new, source.thumbnail)
+    _ours[new] = (source.unique_id, role)  # before it is added, so that pickers know it as ours
+    with keeping_selection(viewer):
+        viewer.layers.insert(index if layer is None else viewer.layers.index(layer), new)
+        if layer is not None:  # napari cannot swap these in place
+            viewer.layers.remove(layer)
+    return new
 
 
-def drop(viewer: Any, source: Any, role: Hashable) -> None:
-    for layer in [layer for layer in viewer.layers if _ours.get(layer) == (source.unique_id, role)]:
-        viewer.layers.remove(layer)
-
-
-def bring_forward(viewer: Any, layer: Any) -> None:
-    viewer.layers.move(viewer.layers.index(layer), len(viewer.layers))
-    viewer.layers.selection.active = layer
+def drop(viewer: Any, source: Any, *role: Hashable) -> None:
+    for layer in made_from(viewer, source, *role):
+        with keeping_selection(viewer):
+            viewer.layers.remove(layer)
 
 
 def diverging() -> Any:
@@ -104,7 +154,7 @@ def selected_region(viewer: Any, layer: Any) -> Window | None:
     rectangles = [
         (index in shapes.selected_data, shapes, index)
         for shapes in viewer.layers
-        if shapes._type_string == "shapes"
+        if hasattr(shapes, "shape_type")
         for index, kind in enumerate(shapes.shape_type)
         if kind == "rectangle"
     ]
@@ -138,3 +188,9 @@ def frame_on_screen(viewer: Any, layer: Any) -> tuple[int, ...]:
     return tuple(
         np.clip(position, 0, np.array(layer.level_shapes[0][: len(position)]) - 1).tolist()
     )
+
+
+def view_of(layer: Any) -> tuple[int, Window]:
+    """The level that napari draws, and the part of it that is on screen."""
+    (top, left), (bottom, right) = layer.corner_pixels[:, -2:].tolist()
+    return layer.data_level, Window(top, left, bottom + 1, right + 1)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,6 @@ from ..compute.tiling import Window
 from ..errors import JpegRestoreError, printable
 from ..jpeg.pixels import decode
 from ..readers.coded import CodedImage
-from ..readers.mosaic import Mosaic
 from ..readers.series import Series
 from ..readers.source_file import SourceFile, as_source_file
 from ..readers.stack import is_jpeg_file, natural_order
@@ -33,25 +33,39 @@ def pillow_decode(source_file: SourceFile) -> np.ndarray | None:
         return None
 
 
-def agrees(opened: Series | CodedImage, number: int, shown: Any) -> bool:
+def _centre(bounds: Window) -> Window:
+    return Window(*(length // 2 for length in bounds.shape * 2)).grown(384).clipped(bounds)
+
+
+def agrees(opened: Series | CodedImage, number: int, shown: Any, part: Any) -> bool:
+    """``shown`` reads a window of the layer; ``part`` takes its channel, if it is split."""
+
     def close(pixels: np.ndarray, expected: np.ndarray) -> bool:
         gap = np.abs(np.subtract(pixels, expected, dtype=np.float32)).max(initial=0)
         return bool(gap <= _DECODERS_DIFFER * 2 ** (opened.precision - 8))
 
     if isinstance(opened, CodedImage):
-        pixels = shown(Window(0, 0, *opened.pixels.shape[:2]))
+        bounds = Window(0, 0, *opened.pixels.shape[:2])
+        window = _centre(bounds) if bounds.area > _CHECKED_WHOLE else bounds
+        opened = replace(opened, pixels=opened.pixels[window.slices])
+        pixels = shown(window)
         shifted = opened.pixels.astype(np.float32) * 2 ** (
             16 - opened.precision
         )  # as Pillow reads it
-        return close(pixels, opened.pixels) or (opened.precision > 8 and close(pixels, shifted))
+        return close(pixels, part(opened.pixels)) or (
+            opened.precision > 8 and close(pixels, shifted)
+        )
     frame = opened.levels[0][number]
     is_slide = opened.levels[1:] or frame.bounds.area > _CHECKED_WHOLE
-    centre = Window(*(length // 2 for length in frame.shape[:2] * 2)).grown(384)
-    window = centre.clipped(frame.bounds) if is_slide else frame.bounds
+    window = _centre(frame.bounds) if is_slide else frame.bounds
     pixels = shown(window)
-    if opened.source_files and frame.is_single and window == frame.bounds:
-        source_file = frame.source_file if isinstance(frame, Mosaic) else opened.source_files[0]
-        if np.array_equal(pixels, pillow_decode(source_file)):  # type: ignore[arg-type]
+    file = getattr(frame, "source_file", None)
+    is_whole_file = len(opened.source_files) == len(opened.levels[0]) and not opened.selection.get(
+        "series"
+    )
+    if is_whole_file and isinstance(file, SourceFile) and window == frame.bounds:
+        decoded = pillow_decode(file)
+        if decoded is not None and np.array_equal(pixels, part(decoded)):
             return True
     reading = frame.read(window)
     # Other decoders do not smooth chroma across tiles, and fill damage in their own way.
@@ -64,9 +78,9 @@ def agrees(opened: Series | CodedImage, number: int, shown: Any) -> bool:
     for blank in reading.blanks:
         compared[blank.grown(1).clipped(window).within(window).slices] = False
     for jpeg, placed in reading.parts:
-        part = placed.clipped(window)
-        where = part.within(window).slices
-        expected = (decode(jpeg, part.within(placed), smooth) for smooth in (None, False))
+        shared = placed.clipped(window)
+        where = shared.within(window).slices
+        expected = (part(decode(jpeg, shared.within(placed), smooth)) for smooth in (None, False))
         if not any(close(pixels[where][compared[where]], e[compared[where]]) for e in expected):
             return False
     return True

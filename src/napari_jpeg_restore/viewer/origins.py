@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,17 +17,18 @@ from ..jpeg.image import JpegImage
 from ..jpeg.limits import check_pixels
 from ..readers.choice import Choice
 from ..readers.coded import CodedImage
-from ..readers.opening import open_source
+from ..readers.entries import Opened, find_index, main_index
+from ..readers.opening import list_entries, open_entry
 from ..readers.pixels import load_pixels
 from ..readers.recovery import recover
 from ..readers.series import Series
 from ..readers.source_file import SourceFile, as_source_file
-from ..readers.stack import jpegs_in, open_stack
+from ..readers.stack import is_jpeg_file, jpegs_in, open_stack
+from .channels import candidate_leads, remember
+from .layers import is_image
 from .matching import agrees, files_by_pixels, files_from_graph
 
-SOURCE_KEY = (
-    "jpeg_restore_source"  # layer metadata: the `SourceFile` behind a layer that has no path
-)
+SOURCE_KEY = "jpeg_restore_source"  # layer metadata: the `Lead` of a layer that we opened
 RECORD_KEY = "jpeg_restore"
 
 
@@ -34,23 +36,45 @@ class NoJpegError(JpegRestoreError):
     """No file stands behind the pixels, though they may be those of a former JPEG."""
 
 
+class Lead(NamedTuple):
+    """Where a layer's pixels are said to come from."""
+
+    source: Any  # a path, or a `SourceFile` in memory
+    series: int | None = None
+
+
+def lead_of(layer: Any) -> Lead | None:
+    ancestor = layer
+    while ancestor is not None:
+        if own := ancestor.metadata.get(SOURCE_KEY) or ancestor.source.path:
+            lead = own if isinstance(own, Lead) else Lead(own)
+            if ancestor.rgb and not isinstance(lead.source, SourceFile):
+                remember(ancestor.name, lead)
+            return lead
+        ancestor = ancestor.source.parent and ancestor.source.parent()
+    return None
+
+
 @dataclass(frozen=True)
 class LayerSnapshot:
     """What a background thread needs of a layer."""
 
     name: str
-    data: Any
-    lead: Any  # a path, a `SourceFile`, or None
+    levels: tuple[Any, ...]
+    rgb: bool
+    lead: Lead | None
+    layer_type: type
 
     @classmethod
     def of(cls, layer: Any) -> LayerSnapshot:
-        if getattr(layer, "_type_string", None) != "image":
+        if not is_image(layer):
             raise JpegRestoreError("choose an image layer that was opened from a JPEG file.")
-        lead, ancestor = None, layer
-        while lead is None and ancestor is not None:
-            lead = ancestor.metadata.get(SOURCE_KEY) or ancestor.source.path
-            ancestor = ancestor.source.parent and ancestor.source.parent()
-        return cls(layer.name, layer.data[0] if layer.multiscale else layer.data, lead)
+        levels = tuple(layer.data) if layer.multiscale else (layer.data,)
+        return cls(layer.name, levels, layer.rgb, lead_of(layer), type(layer))
+
+    @property
+    def data(self) -> Any:
+        return self.levels[0]
 
 
 @dataclass(eq=False)
@@ -58,10 +82,16 @@ class LayerSource:
     opened: Series | CodedImage
     snapshot: LayerSnapshot
     _checked: set[int] = field(default_factory=set)
+    channel: int | None = None  # if the layer shows only one of the file's
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return self.opened.shape() if isinstance(self.opened, Series) else self.opened.pixels.shape
+        """Of what the layer shows."""
+        whole = self.opened.shape() if isinstance(self.opened, Series) else self.opened.pixels.shape
+        return whole if self.channel is None else whole[:-1]
+
+    def own_part(self, pixels: np.ndarray) -> np.ndarray:
+        return pixels if self.channel is None else pixels[..., self.channel]
 
     @property
     def leading(self) -> tuple[int, ...]:
@@ -75,6 +105,10 @@ class LayerSource:
     def layer_leading(self) -> tuple[int, ...]:
         """Some readers add axes of length one."""
         return tuple(self.snapshot.data.shape[: -2 - self.has_channels])
+
+    def on_layer_axes(self, array: Any) -> Any:
+        leading, wanted = self.leading, self.layer_leading
+        return array if leading == wanted else array.reshape(*wanted, *array.shape[len(leading) :])
 
     def _mismatch(self, detail: str) -> NoJpegError:
         return NoJpegError(
@@ -101,37 +135,60 @@ class LayerSource:
             pixels = np.asarray(data[(*index, *window.slices)])
             return pixels[..., : size[2]] if size[2:] else pixels
 
-        if not agrees(self.opened, number, shown):
+        if not agrees(self.opened, number, shown, self.own_part):
             raise self._mismatch(
                 f"the pixels of frame {number} differ" if index else "its pixels differ"
             )
         self._checked.add(number)
 
 
-def _open_lead(snapshot: LayerSnapshot) -> Series | CodedImage:
-    lead, data = snapshot.lead, snapshot.data
-    if lead is None:
-        raise NoJpegError(
-            f'Layer "{printable(snapshot.name)}" was not opened from a JPEG file, so it has no '
-            "coefficients to restore from."
-        )
-    try:
-        if isinstance(lead, SourceFile):
-            return open_source(lead)
-        is_folder = os.path.isdir(lead)
-        is_stack = data.ndim > 3 or (data.ndim == 3 and data.shape[-1] > 4)
-        if is_stack and (is_folder or as_source_file(lead).kind() == "JPEG"):
-            folder = Path(os.path.abspath(lead if is_folder else os.path.dirname(lead)))
+def _images_at(lead: Lead, snapshot: LayerSnapshot) -> Iterator[Opened]:
+    """Those that the layer may show, the likeliest first."""
+    (source, series), data, choice = lead, snapshot.data, Choice(lead.series)
+    if not isinstance(source, SourceFile) and series is None:
+        is_folder, is_stack = os.path.isdir(source), data.ndim > 2 + snapshot.rgb
+        jpegs = jpegs_in(source) if is_folder else [source] * is_jpeg_file(Path(source))
+        if jpegs and is_stack:
+            folder = Path(os.path.abspath(source if is_folder else os.path.dirname(source)))
             files = files_from_graph(data) or files_by_pixels(data, folder, snapshot.name)
-            return open_stack([as_source_file(file) for file in files], folder.name, Choice())
-        return open_source(jpegs_in(lead)[0] if is_folder else lead)
+            yield open_stack([as_source_file(file) for file in files], folder.name, choice)
+            return
+        source = jpegs[0] if jpegs else source
+    name, entries = list_entries(source, choice)
+    first = main_index(entries) if series is None else find_index(entries, series)
+    yield open_entry(name, entries, first, choice)
+    for index, entry in enumerate(
+        entries if series is None else ()
+    ):  # other readers choose otherwise
+        if index != first and entry.restorable and entry.shape == tuple(data.shape):
+            yield open_entry(name, entries, index, choice)
+
+
+def _matching(lead: Lead, snapshot: LayerSnapshot, frame: int) -> LayerSource:
+    mismatches = []
+    try:
+        for opened in _images_at(lead, snapshot):
+            whole = LayerSource(opened, snapshot)
+            is_split = (
+                whole.has_channels
+                and not snapshot.rgb
+                and snapshot.data.shape[-2:] == whole.shape[-3:-1]
+            )
+            for channel in range(whole.shape[-1]) if is_split else [None]:
+                source = LayerSource(opened, snapshot, set(), channel)
+                try:
+                    source.check(min(frame, int(np.prod(source.leading)) - 1))
+                    return source
+                except NoJpegError as error:
+                    mismatches.append(error)
     except JpegRestoreError as error:
         raise NoJpegError(str(error).split(" If it was once a JPEG")[0]) from None
+    raise mismatches[0]
 
 
 def _recover_layer(snapshot: LayerSnapshot) -> JpegImage:
     check_pixels(*snapshot.data.shape[:2])
-    pixels, path = np.asarray(snapshot.data), snapshot.lead
+    pixels, path = np.asarray(snapshot.data), snapshot.lead and snapshot.lead.source
     if not (isinstance(path, str) and os.path.isfile(path)):
         return recover(pixels)
     with suppress(JpegRestoreError):
@@ -146,6 +203,14 @@ def find_source(snapshot: LayerSnapshot, estimate: bool = False, frame: int = 0)
     """With ``estimate``, coefficients are recovered from the pixels, and no file is read."""
     if estimate:
         return LayerSource(Series.of(_recover_layer(snapshot)), snapshot, {0})
-    source = LayerSource(_open_lead(snapshot), snapshot)
-    source.check(min(frame, int(np.prod(source.leading)) - 1))
-    return source
+    if snapshot.lead:
+        return _matching(snapshot.lead, snapshot, frame)
+    for lead in () if snapshot.rgb else candidate_leads(snapshot.name, snapshot.layer_type):
+        with suppress(NoJpegError):
+            source = _matching(lead if isinstance(lead, Lead) else Lead(lead), snapshot, frame)
+            if source.channel is not None:
+                return source
+    raise NoJpegError(
+        f'Layer "{printable(snapshot.name)}" was not opened from a JPEG file, and only the file '
+        "holds what restoring needs."
+    )

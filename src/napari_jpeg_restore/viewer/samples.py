@@ -8,12 +8,12 @@ from ..readers.source_file import SourceFile
 from ..tools.samples import sample
 from .files import LayerData
 from .matching import pillow_decode
-from .origins import SOURCE_KEY
+from .origins import SOURCE_KEY, Lead
 
 
 def layer_of(source_file: SourceFile) -> LayerData:
     """A layer for a JPEG that exists only in memory."""
-    settings = {"name": Path(source_file.name).stem, "metadata": {SOURCE_KEY: source_file}}
+    settings = {"name": Path(source_file.name).stem, "metadata": {SOURCE_KEY: Lead(source_file)}}
     return pillow_decode(source_file), settings, "image"
 
 

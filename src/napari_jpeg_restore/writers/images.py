@@ -41,7 +41,7 @@ def _write_tiff(file: BinaryIO, pixels: np.ndarray, record: dict, metadata: Outp
         {"axes": axes} if len(set(axes)) == pixels.ndim else {}
     )
     geometry = metadata.geometry
-    if any(geometry.units):
+    if any(geometry.units) or set(geometry.scale) != {1}:
         described |= {"scale": geometry.scale, "units": geometry.units}
     if geometry.channel_names:
         described["channel_names"] = geometry.channel_names

@@ -89,3 +89,8 @@ class Method:
     trained: Callable[[Any], bool] = lambda options: False  # does it draw on training images?
     consistency_note: Callable[[Any], str] = lambda options: ""
     restore_coded: Callable[[CodedImage, Any, Device], Work[WindowResult]] | None = None
+
+    @property
+    def label(self) -> str:
+        """For people. It ends in the name that scripts, layers and records use."""
+        return self.title if self.title.lower() == self.name else f"{self.title} ({self.name})"

@@ -18,7 +18,9 @@ _TOTAL_STEP, _TOTAL_STEP_POWER = 0.4, 0.85
 
 def zoom_option() -> int:
     return option(
-        1, "Enlarge by this factor; the averaged result still lies in the bins.", choices=(1, 2, 4)
+        1,
+        "Enlarge by this factor; reduced again, it still agrees with the file.",
+        choices=(1, 2, 4),
     )
 
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
+import threading
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +21,19 @@ from .declaration import Method, Plan, WindowResult
 _GPU_TILE_SCALE = 2  # a GPU needs more work in each launch
 
 
+class TileWatcher(NamedTuple):
+    """For showing a result as it grows. Windows are in pixels, before any zoom."""
+
+    urgency: Callable[[Window], float]  # the lowest goes first
+    show: Callable[[Window, np.ndarray], None]
+
+    def moved(self, down: int, across: int) -> TileWatcher:
+        return TileWatcher(
+            lambda window: self.urgency(window.moved(down, across)),
+            lambda window, pixels: self.show(window.moved(down, across), pixels),
+        )
+
+
 def make_plan(jpeg: JpegImage, method: Method, options: Any, device: Device) -> Work[Plan]:
     def planning() -> Steps[Plan]:
         plan = method.plan(jpeg, options, device)
@@ -28,7 +43,11 @@ def make_plan(jpeg: JpegImage, method: Method, options: Any, device: Device) -> 
 
 
 def run_plan(
-    jpeg: JpegImage, plan: Plan, device: Device, region: Window | None = None
+    jpeg: JpegImage,
+    plan: Plan,
+    device: Device,
+    region: Window | None = None,
+    watcher: TileWatcher | None = None,
 ) -> Work[WindowResult]:
     """Restore the pixels in ``region``, or all of them."""
     mcu, zoom = mcu_shape(jpeg), (plan.zoom, plan.zoom)
@@ -39,7 +58,14 @@ def run_plan(
     image = np.empty((*region.scaled(*zoom).shape, *jpeg.shape[2:]), np.float32)
     uncertainty = np.empty_like(image) if plan.has_error_std else None
 
-    def restore_tile(tile: Window) -> Steps[tuple[str, int, int]]:
+    def restore_tile() -> Steps[tuple[str, int, int]]:
+        with taking:  # chosen only now, since the view may have moved
+            tile = (
+                min(tiles, key=lambda one: watcher.urgency(one.within(whole)))
+                if watcher
+                else tiles[0]
+            )
+            tiles.remove(tile)
         around = tile.grown(plan.halo).aligned(mcu)
         if not plan.mirror:
             around = around.clipped(blocks)
@@ -55,11 +81,13 @@ def run_plan(
         if uncertainty is not None and solved.error_std is not None:
             error_std = to_pixel_grid(np.ascontiguousarray(to_host(solved.error_std[core])), jpeg)
             uncertainty[target.slices] = jpeg.colour.mix_errors(error_std[:, *part.slices])
+        if watcher:
+            watcher.show(shown.within(whole), image[target.slices])
         return solved.stopped, *counts
 
     on_gpu = device.name == "gpu"
     tiles = split(region, mcu, plan.tile * (_GPU_TILE_SCALE if on_gpu else 1))
-    jobs = [restore_tile(tile) for tile in tiles]
+    whole, taking, jobs = whole_window(jpeg), threading.Lock(), [restore_tile() for _ in tiles]
     reports = yield from in_parallel(jobs, "Restoring", 1 if on_gpu else None)
     add_residual(image, jpeg, region, plan.zoom)
     stopped, outside, coefficients = zip(*reports, strict=True)

@@ -47,7 +47,7 @@ class Options:
     noise: float | str = option(
         0.0,
         "Also remove noise of this standard deviation, in grey levels, that the image had before "
-        "compression; auto estimates it. A denoised result may leave the file's bins.",
+        "compression; auto estimates it. The result may then leave what the file allows.",
         range=(0.0, 4095.0),
         choices=("auto",),
     )
@@ -151,6 +151,6 @@ METHOD = Method(
     plan,
     trained=lambda options: options.frame == "learned",
     consistency_note=lambda options: (
-        "A denoised result may leave the file's bins." if options.noise else ""
+        "A denoised result may leave what the file allows." if options.noise else ""
     ),
 )

@@ -71,8 +71,8 @@ def plan(jpeg: JpegImage, options: Options, device: Device) -> Plan:
 
 METHOD = Method(
     "learned",
-    "Learned (recommended)",
-    "Neural networks, held inside the file's bins. The closest to the original.",
+    "Learned",
+    "Comes closest to the original. It changes the image only in ways that the file allows.",
     Options,
     plan,
     trained=lambda options: True,

@@ -38,7 +38,7 @@ class Options:
         1.0, "Scales the denoiser's sigma; more is smoother.", range=(0.05, 10.0)
     )
     in_bins: bool = option(
-        True, "For JPEG, end inside the file's bins. The paper's algorithm does not."
+        True, "For JPEG, keep to what the file allows. The paper's algorithm does not."
     )
     iterations: int | str = option(
         "auto", "The most iterations to run.", range=(1, 100), choices=("auto",), expert=True
@@ -106,7 +106,7 @@ METHOD = Method(
     Options,
     plan,
     consistency_note=lambda options: (
-        "" if options.in_bins else "The result may leave the file's bins."
+        "" if options.in_bins else "The result may leave what the file allows."
     ),
     restore_coded=restore_coded,
 )

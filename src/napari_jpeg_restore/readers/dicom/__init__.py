@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import JpegRestoreError, prefix_errors, require
+from ...errors import JpegRestoreError, prefix_errors, printable, require
 from ...jpeg.faults import Fault
 from ..choice import Choice
 from ..coded_tiles import coded_entries
@@ -30,15 +30,26 @@ def _role(instance: Instance) -> str:
     return _ROLES.get("".join(kinds), IMAGE)
 
 
+def _kind(instance: Instance) -> str | None:
+    return instance.dataset.file_meta.get("MediaStorageSOPClassUID")
+
+
 def _group_of(instance: Instance) -> Hashable:
     """Equal for the files of one volume or slide."""
     dataset, role = instance.dataset, _role(instance)
     if role != IMAGE or (len(instance.frames) > 1 and not instance.is_slide):
         return instance
     axes = tuple(np.round(numbers(dataset.get("ImageOrientationPatient")), 2).tolist())
-    layout = dataset.get("PyramidUID") if instance.is_slide else (instance.tile, axes)
+    spacing = tuple(f"{one[0]:.3g}" for one in instance.pixel_spacing().values() if one)
+    layout = dataset.get("PyramidUID") if instance.is_slide else (instance.tile, axes, spacing)
     is_refused = instance.refusal is not None
-    coding = instance.channels, dataset.get("BitsStored"), is_refused or instance.is_jpeg_2000
+    is_inverted = dataset.get("PhotometricInterpretation") == "MONOCHROME1"
+    coding = (
+        instance.channels,
+        is_inverted,
+        dataset.get("BitsStored"),
+        is_refused or instance.is_jpeg_2000,
+    )
     return dataset.get("SeriesInstanceUID"), instance.is_slide, layout, coding, is_refused
 
 
@@ -72,7 +83,14 @@ def dicom_entries(source_files: list[SourceFile], name: str, choice: Choice) -> 
     # pydicom's warnings quote the values of fields.
     with warnings.catch_warnings(action="ignore"), damage_as_error("DICOM"):
         instances, errors = _instances(source_files)
-        lost = tuple(f"a file is left out: {error}" for error in errors)
+        kinds = {_kind(one) for one in instances if "Rows" in one.dataset} | {None}
+        cut = [
+            one.source_file.name
+            for one in instances
+            if "Rows" not in one.dataset and _kind(one) in kinds
+        ]
+        reasons = [*errors, *(f"{printable(own)}: it is cut off in its header." for own in cut)]
+        lost = tuple(f"a file is left out: {reason}" for reason in reasons)
 
         def read(group: list[Instance]) -> Series:
             series = _open(name, group, choice)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, BinaryIO
 
@@ -43,20 +44,31 @@ def _check_syntax(dataset: Any) -> None:
         raise UnsupportedError(f"its photometric interpretation is none of {', '.join(_SPACES)}.")
 
 
+def _items(file: BinaryIO) -> Iterator[int]:
+    """Where each fragment starts. pydicom's own walk gives up on a file that is cut short."""
+    while len(header := file.read(8)) == 8 and header[:4] == b"\xfe\xff\x00\xe0":
+        yield file.tell() - 8
+        file.seek(int.from_bytes(header[4:], "little"), 1)
+
+
 def _frame_ranges(file: BinaryIO, count: int) -> list[list[tuple[int, int]]]:
     """Each frame's fragments, from a file placed at the pixel data element."""
     encaps = require("pydicom.encaps", "pydicom", "reading DICOM")
     # The tag and its undefined length. Some writers leave out the value representation between.
     file.seek(4 if file.read(8)[4:6] in (b"OB", b"OW", b"UN") else 0, 1)
     table = encaps.parse_basic_offsets(file)
-    items = encaps.parse_fragments(file)[1]
+    items = list(_items(file))
     frames: list[list[tuple[int, int]]] = []
     starts = {items[0] + offset for offset in table}
     for item in items:
         file.seek(item + 4)
-        length, opening = int.from_bytes(file.read(4), "little"), file.read(2)
-        begins = item in starts if len(table) == count else opening in (markers.START, b"\xff\x4f")
-        if not frames or len(items) == count or (count > 1 and begins):
+        length, opening = int.from_bytes(file.read(4), "little"), file.read(3)
+        begins = (
+            item in starts
+            if len(table) == count > 1
+            else opening in (markers.START + b"\xff", b"\xff\x4f\xff")
+        )
+        if not frames or len(items) == count or begins:
             frames.append([])
         frames[-1].append((item + 8, length))
     if len(frames) > count or (len(frames) < count and not table and len(frames) < len(items)):

@@ -67,6 +67,11 @@ def open_volume(name: str, instances: list[Instance], choice: Choice) -> Series:
         stated = [numbers(first.dataset.get(k)) for k in ("SpacingBetweenSlices", "SliceThickness")]
         if len(sizes := np.concatenate(stated)):
             leading, spacings["Z"] = {"Z": len(places)}, (abs(sizes[0]), "mm")
+    gaps = numbers(first.dataset.get("FrameTimeVector"))[1:]
+    if len(gaps) and np.abs(gaps - np.median(gaps)).max() > 0.25 * np.median(gaps):
+        warnings.append(
+            "its frames are not evenly spaced in time; the interval given is their median."
+        )
     leading = {axis: count for axis, count in leading.items() if count > 1}
     codings, frames = {one: one.coding(choice) for one in instances if one.frames}, []
     for number, (instance, k) in enumerate(places):

@@ -18,6 +18,7 @@ from ..entries import IMAGE, Entry, main_index
 from ..series import Geometry, Series
 from ..source_file import SourceFile, damage_as_error
 from .calibration import geometry_of, leica_views, page_metadata
+from .layout import series_in
 from .pages import APERIO_YCBCR, JPEG_2000, frames_of
 
 _ROLES = {
@@ -29,11 +30,13 @@ _ROLES = {
     "overview": "macro",
     "map": "map",
 }
+_CUT = "its list of pages breaks off, so the file is cut short and later pages are missing."
 _UNSTITCHED = "its tiles are laid side by side; where the scanner overlapped them, they repeat."
 
 
-def _open_series(source_file: SourceFile, tiff: Any, number: int, choice: Choice) -> Series:
-    series = tiff.series[number]
+def _open_series(
+    source_file: SourceFile, tiff: Any, series: Any, number: int, choice: Choice
+) -> Series:
     page = series.keyframe
     levels: list[Any] = []
     warnings: tuple[str, ...] = ()
@@ -59,7 +62,7 @@ def _open_series(source_file: SourceFile, tiff: Any, number: int, choice: Choice
         leading,
         8 if page.bitspersample == 8 else 12,
         (source_file,),
-        geometry_of(tiff, number, series.axes[:count]),
+        geometry_of(tiff, series, number, series.axes[:count]),
         page_metadata(page),
         shown_inverted=page.photometric == 0,
         has_alpha=page.photometric == 2 and levels[0][0].shape[2:] == (4,),
@@ -67,16 +70,14 @@ def _open_series(source_file: SourceFile, tiff: Any, number: int, choice: Choice
     )
 
 
-def _role(tiff: Any, number: int) -> str:
-    series = tiff.series[number]
+def _role(tiff: Any, series: Any, number: int, largest: int) -> str:
     if tiff.is_scn:
         return "macro" if leica_views(tiff)[number].is_whole_slide else IMAGE
     if role := _ROLES.get((series.name or "").lower()):
         return role
     if series.keyframe.is_mask:
         return "mask"
-    is_largest = series.size >= max(one.size for one in tiff.series)
-    return "preview" if series.keyframe.is_reduced and not is_largest else IMAGE
+    return "preview" if series.keyframe.is_reduced and series.size < largest else IMAGE
 
 
 def _likeness(entry: Entry) -> tuple | None:
@@ -84,7 +85,8 @@ def _likeness(entry: Entry) -> tuple | None:
     series = entry.open() if entry.restorable and entry.name.startswith("page ") else None
     if not isinstance(series, Series) or series.leading or series.levels[1:] or entry.role != IMAGE:
         return None
-    return entry.shape, series.precision, series.geometry, series.shown_inverted, series.has_alpha
+    look = series.metadata.orientation, series.shown_inverted, series.has_alpha
+    return entry.shape, series.precision, series.geometry, look
 
 
 def _stacked(pages: list[Entry]) -> Entry:
@@ -102,28 +104,51 @@ def _opened(file: Any, name: str) -> Any:
     return tifffile.TiffFile(file, name=name)  # the name tells it of NDPI's wider offsets
 
 
+def _entries(source_file: SourceFile, tiff: Any, layout: list[Any], choice: Choice) -> list[Entry]:
+    entries, largest = [], max((series.size for series in layout), default=0)
+    for number, series in enumerate(layout):
+        page = series.keyframe
+        name = series.name or f"page {page.index if isinstance(page.index, int) else number}"
+        read = partial(_open_series, source_file, tiff, series, number, choice)
+        entry = Entry.tried(name, tuple(series.shape), read, _role(tiff, series, number, largest))
+        if entry.restorable and page.compression in JPEG_2000:
+            opened: Any = entry.open()
+            entries += coded_entries(name, opened, page.compression == APERIO_YCBCR, entry.role)
+        else:
+            entries.append(replace(entry, rank=series.size * tiff.is_scn))
+    return entries
+
+
+def _with_warning(entry: Entry, text: str) -> Entry:
+    if not entry.restorable or not isinstance(series := entry.open(), Series):
+        return entry
+    return replace(entry, content=lambda: replace(series, warnings=(*series.warnings, text)))
+
+
 def tiff_entries(source_file: SourceFile, choice: Choice) -> list[Entry]:
-    entries = []
+    merged: list[Entry] = []
     with (
         source_file.open() as file,
         damage_as_error("TIFF"),
         _opened(file, source_file.name) as tiff,
     ):
-        for number, series in enumerate(tiff.series):
-            page = series.keyframe
-            name = series.name or f"page {page.index if isinstance(page.index, int) else number}"
-            read = partial(_open_series, source_file, tiff, number, choice)
-            entry = Entry.tried(name, tuple(series.shape), read, _role(tiff, number))
-            if entry.restorable and page.compression in JPEG_2000:
-                opened: Any = entry.open()
-                entries += coded_entries(name, opened, page.compression == APERIO_YCBCR, entry.role)
-            else:
-                entries.append(replace(entry, rank=series.size * tiff.is_scn))
-    if not entries:
-        raise JpegRestoreError("the TIFF structure is damaged (no image). Look for an intact copy.")
-    merged: list[Entry] = []
-    for likeness, group in groupby(entries, _likeness):
-        pages = list(group)
-        merged += [_stacked(pages)] if likeness and pages[1:] else pages
-    has_changed = merged[main_index(merged)] is not entries[0]
-    return entries[:1] if has_changed and choice.faults.applies(Fault.CONTAINER) else merged
+        layout, is_cut = series_in(tiff)
+        entries = _entries(source_file, tiff, layout, choice)
+        for likeness, group in groupby(entries, _likeness):
+            pages = list(group)
+            merged += [_stacked(pages)] if likeness and pages[1:] else pages
+        if not merged:
+            raise JpegRestoreError(
+                "the TIFF structure is damaged (no image). Look for an intact copy."
+            )
+        if choice.faults.wanted:  # the first release took tifffile's first series
+            (first, *_), main = (
+                _entries(source_file, tiff, tiff.series[:1], choice),
+                main_index(merged),
+            )
+            has_changed = (
+                main or merged[main].shape != first.shape or layout[0] is not tiff.series[0]
+            )
+            if has_changed and choice.faults.applies(Fault.CONTAINER):
+                return [first]
+    return [_with_warning(entry, _CUT) for entry in merged] if is_cut else merged

@@ -80,7 +80,8 @@ def _imagej(facts: dict[str, Any], page: Any) -> Spacings:
     unit, (across, down) = facts.get("unit", ""), page.resolution
     spacings = {"Z": facts.get("spacing"), "Y": 1 / down, "X": 1 / across}
     interval = _duration(facts.get("finterval"), facts.get("tunit", "s"))
-    return {axis: _length(size, unit) for axis, size in spacings.items()} | {"T": interval}
+    units = {axis: facts.get(f"{axis.lower()}unit", unit) for axis in spacings}
+    return {axis: _length(size, units[axis]) for axis, size in spacings.items()} | {"T": interval}
 
 
 def _philips(tiff: Any) -> Spacings:
@@ -96,8 +97,7 @@ def _ventana(tiff: Any) -> Spacings:
     return dict.fromkeys("YX", _length(found and found[1], "µm"))
 
 
-def _stated(tiff: Any, number: int) -> tuple[Spacings, tuple[str, ...]]:
-    series = tiff.series[number]
+def _stated(tiff: Any, series: Any, number: int) -> tuple[Spacings, tuple[str, ...]]:
     if series.kind == "ome":
         return _ome(tiff, number)
     if series.kind == "scn":
@@ -114,12 +114,11 @@ def _stated(tiff: Any, number: int) -> tuple[Spacings, tuple[str, ...]]:
     return {}, ()
 
 
-def geometry_of(tiff: Any, number: int, leading: str) -> Geometry:
-    series = tiff.series[number]
+def geometry_of(tiff: Any, series: Any, number: int, leading: str) -> Geometry:
     spacings: Spacings = {}
     names: tuple[str, ...] = ()
     with suppress(ValueError, TypeError, LookupError, ArithmeticError, ElementTree.ParseError):
-        spacings, names = _stated(tiff, number)
+        spacings, names = _stated(tiff, series, number)
     # Print resolutions such as 72 or 300 dpi say nothing about the specimen.
     if not spacings.get("X") and (dpi := _dpi(series.keyframe)) and min(dpi) > 1200:
         spacings |= {"X": _length(25400 / dpi[0], "µm"), "Y": _length(25400 / dpi[1], "µm")}

@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from ...compute.progress import Work, call
-from ...errors import JpegRestoreError, printable
+from ...errors import JpegRestoreError
 from ...evidence.report import report
 from ...methods.common.declaration import WindowResult
 from ...pipeline.export import is_export_name, iter_export
 from ...pipeline.record import make_record, run_name
 from ...pipeline.request import Request
-from ...pipeline.saved import load_record
+from ...pipeline.saved import is_whole, load_record
 from ...pipeline.whole import checked_region, iter_restore
 from ...readers.choice import Choice
 from ...readers.entries import Opened
@@ -64,7 +64,12 @@ def _finished_record(target: Path, run: str, depth: str) -> dict[str, Any] | Non
     """The output's record, if this very request made it."""
     try:
         found = load_record(target) if target.exists() else None
-        if not found or found["saved"]["depth"] != depth or found.get("edited"):
+        if (
+            not found
+            or found["saved"]["depth"] != depth
+            or found.get("edited")
+            or not is_whole(target)
+        ):
             return None
         request = Request.recorded(found)  # with any options that came after its release
     except JpegRestoreError:
@@ -93,11 +98,10 @@ def write_outputs(
     run = run_name(make_record(opened, request, WindowResult(np.empty(0)), region))
     extras = {"uncertainty": beside(".uncertainty.tif")} if request.has_uncertainty else {}
     extras |= {"report": beside(".html")} if settings.report else {}
-    if is_export_name(target) and (extras or region):
-        raise JpegRestoreError(
-            f"{printable(opened.name)}: --report, --uncertainty and --region need "
-            "--format png or tif."
-        )
+    if is_export_name(target) and (asked := [*extras, *["region"] * bool(region)]):
+        raise JpegRestoreError(f"--{asked[0]} needs --format png or tif.")
+    if settings.report and region:
+        raise JpegRestoreError("a report needs the whole image restored, not a region.")
     depth = Encoding.of(settings.depth, opened.precision).depth
     finished = None if overwrite else _finished_record(target, run, depth)
     todo = {kind: path for kind, path in extras.items() if overwrite or not _belongs_to(path, run)}

@@ -16,4 +16,4 @@ def __getattr__(name: str) -> type:
         raise AttributeError(name)
     from .restore import RestoreWidget
 
-    return type(name, (RestoreWidget,), {"method": method})
+    return type(name, (RestoreWidget,), {"fixed_method": method})

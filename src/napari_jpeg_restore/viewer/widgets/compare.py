@@ -20,13 +20,14 @@ from ...tools.simulate import encode
 from ..layers import geometry_of, place, plane_geometry_of, selected_region
 from ..origins import LayerSnapshot, find_source
 from ..samples import layer_of
-from .panel import NONE, Panel, group, text, tip
+from .panel import NONE, Panel
+from .parts import group, row, text, tip
 
 _SIDE, _GAP = 192, 6
 _CAPTION = 0.1  # the room for a name above each image, as a share of its longer side
 _COLUMNS = {
     "seconds": ("Time, s", ".2f"),
-    "share_in_bins": ("In bins", ".2%"),
+    "share_in_bins": ("Agrees", ".2%"),
     "blockiness": ("Blocky", ".2f"),
     "psnr": ("PSNR", ".2f"),
     "ssim": ("SSIM", ".3f"),
@@ -65,13 +66,15 @@ class CompareWidget(Panel):
         )
         self.methods = {
             name: CheckBox(
-                text=name, value=name in ("learned", "tv", "nonlocal"), tooltip=tip(method.summary)
+                text=method.label,
+                value=name in ("learned", "tv", "nonlocal"),
+                tooltip=tip(method.summary),
             )
             for name, method in all_methods().items()
         }
         boxes = list(self.methods.values())
         self.run = self.button(
-            "Compare", "Run the ticked methods with their defaults.", self._compare
+            "Compare", "Run the ticked methods with their defaults.", self.main_action
         )
         self.table = Table()
         self.table.read_only = True
@@ -81,11 +84,8 @@ class CompareWidget(Panel):
             text("Runs methods on the selected rectangle, or else on the image's centre."),
             group(self.layer, self.reference),
             group(self.quality, self.simulate, layout="horizontal"),
-            *(
-                group(*boxes[k : k + 4], layout="horizontal", labels=False)
-                for k in range(0, len(boxes), 4)
-            ),
-            group(self.run, self.cancel, layout="horizontal", labels=False),
+            *boxes,
+            row(self.run, self.cancel),
             self.table,
         )
         self.table.visible = False
@@ -103,15 +103,16 @@ class CompareWidget(Panel):
                 f"{snapshot.name} Q{quality}.jpg", data=encode(snapshot.data, quality)
             )
 
-        def done(source_file: SourceFile) -> str:
+        def done(source_file: SourceFile) -> tuple[str, None]:
             pixels, settings, _ = layer_of(source_file)
             added = self.viewer.add_image(pixels, **settings, **geometry_of(original))
             self.layer.value, self.reference.value = added, original
-            return "Simulated. Now press Compare."
+            self.say("Simulated. Now press Compare.")
+            return "", None
 
         self.start(call(compress, "Compressing"), done, original)
 
-    def _compare(self) -> None:
+    def main_action(self) -> None:
         snapshot, layer = self.snapshot(self.layer), self.layer.value
         if layer.ndim > 2:
             raise JpegRestoreError("compare works on one image. Open a single frame of the stack.")
@@ -119,10 +120,10 @@ class CompareWidget(Panel):
             None if self.reference.value == NONE else LayerSnapshot.of(self.reference.value).data
         )
         names = [name for name, box in self.methods.items() if box.value]
-        row, column = (length // 2 for length in snapshot.data.shape[:2])
-        region = selected_region(self.viewer, layer) or Window(row, column, row, column).grown(
-            _SIDE // 2
-        )
+        middle, column = (length // 2 for length in snapshot.data.shape[:2])
+        region = selected_region(self.viewer, layer) or Window(
+            middle, column, middle, column
+        ).grown(_SIDE // 2)
 
         def work() -> Work[list[Comparison]]:
             source = yield from call(lambda: find_source(snapshot).opened, "Reading")
@@ -130,8 +131,8 @@ class CompareWidget(Panel):
 
         self.start(work(), lambda rows: self._show(layer, snapshot, rows), layer)
 
-    def _show(self, layer: Any, snapshot: LayerSnapshot, rows: list[Comparison]) -> str:
-        sheet, corners = sheet_of([row.image for row in rows])
+    def _show(self, layer: Any, snapshot: LayerSnapshot, rows: list[Comparison]) -> tuple[str, Any]:
+        sheet, corners = sheet_of([one.image for one in rows])
         beside = plane_geometry_of(layer, (0, snapshot.data.shape[1] + 4 * _GAP))
         look = {
             name: getattr(layer, name) for name in ("rgb", "colormap", "contrast_limits", "gamma")
@@ -146,7 +147,7 @@ class CompareWidget(Panel):
             **look,
             **beside,
         )
-        names = {"string": [row.method for row in rows], "color": "yellow", "anchor": "upper_left"}
+        names = {"string": [one.method for one in rows], "color": "yellow", "anchor": "upper_left"}
         place(
             self.viewer,
             layer,
@@ -159,20 +160,27 @@ class CompareWidget(Panel):
             **beside,
         )
         self.viewer.fit_to_view(layers=[shown])
+        return "Blockiness is about 1 where no block grid shows.", rows
+
+    def refresh(self) -> None:
+        super().refresh()
+        rows = self.found
+        self.table.visible = bool(rows)
+        if not rows:
+            self.table.clear()
+            return
         columns = {
             key: spec for key, spec in _COLUMNS.items() if getattr(rows[-1], key) is not None
         }
         self.table.value = {
             "data": [
                 [
-                    "" if (v := getattr(row, key)) is None else format(v, style)
+                    "" if (v := getattr(one, key)) is None else format(v, style)
                     for key, (_, style) in columns.items()
                 ]
-                for row in rows
+                for one in rows
             ],
-            "index": [row.method for row in rows],
+            "index": [one.method for one in rows],
             "columns": [title for title, _ in columns.values()],
         }
         self.table.native.resizeColumnsToContents()
-        self.table.visible = True
-        return "Blockiness is about 1 where no block grid shows."

@@ -5,10 +5,19 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox, FileEdit, FloatSpinBox, LineEdit, SpinBox, Widget
+from magicgui.widgets import (
+    CheckBox,
+    ComboBox,
+    FileEdit,
+    FloatSlider,
+    FloatSpinBox,
+    LineEdit,
+    SpinBox,
+    Widget,
+)
 
 from ...methods.common.options import Option
-from .panel import tip
+from .parts import tip
 
 
 def control_for(name: str, option: Option) -> Widget:
@@ -18,6 +27,8 @@ def control_for(name: str, option: Option) -> Widget:
         return CheckBox(value=option.default, **common)
     if option.path:
         return FileEdit(mode="r", filter="*.npz", **common)
+    if name == "strength":
+        return FloatSlider(value=option.default, min=0, max=1, step=0.05, **common)
     if not option.range:
         return ComboBox(value=option.default, choices=option.choices, **common)
     if option.choices:  # a number or a word
@@ -34,3 +45,10 @@ def value_of(control: Widget, option: Option) -> Any:
     if option.path:
         return control.line_edit.value
     return option.parse(control.value) if isinstance(control, LineEdit) else control.value
+
+
+def set_value(control: Widget, option: Option, value: Any) -> None:
+    if option.path:
+        control.line_edit.value = str(value)
+    else:
+        control.value = str(value) if isinstance(control, LineEdit) else value

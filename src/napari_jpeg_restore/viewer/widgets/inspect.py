@@ -11,9 +11,10 @@ from qtpy.QtGui import QColor, QPainter, QPixmap
 from ...compute.progress import call
 from ...evidence.inspection import HISTOGRAM_REACH, Inspection, inspect, table_text
 from ...jpeg.tables import ZIGZAG
-from ..layers import drop, place, plane_geometry_of
+from ..layers import drop, made_from, place, plane_geometry_of
 from ..origins import find_source
-from .panel import Panel, group, text, tip
+from .panel import Panel
+from .parts import group, row, text, tip
 
 _BAR, _PLOT_HEIGHT = 4, 80
 
@@ -56,10 +57,10 @@ class InspectWidget(Panel):
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
-        self._found: tuple[Any, Inspection, tuple[int, int]] | None = None
+        self._offsets: dict[Any, tuple[int, int]] = {}  # of each finding's grid
         self.layer = self.layer_picker("Layer", "The layer to look into.")
         self.run = self.button(
-            "Recover" if self.estimates else "Inspect", self.purpose, self._inspect
+            "Recover" if self.estimates else "Inspect", self.purpose, self.main_action
         )
         self.facts, self.table, self.histogram = text(), text(), Label()
         self.table.native.setStyleSheet("font-family: monospace")
@@ -84,7 +85,7 @@ class InspectWidget(Panel):
         self.lay_out(
             text(self.purpose),
             group(self.layer),
-            group(self.run, self.cancel, layout="horizontal", labels=False),
+            row(self.run, self.cancel),
             self.details,
         )
         self.details.visible = False
@@ -92,7 +93,7 @@ class InspectWidget(Panel):
         self.frequency.changed.connect(self._draw)
         self.grid.changed.connect(self._draw_grid)
 
-    def _inspect(self) -> None:
+    def main_action(self) -> None:
         snapshot, layer = self.snapshot(self.layer), self.layer.value
 
         def look() -> tuple[Inspection, tuple[int, int]]:
@@ -100,34 +101,37 @@ class InspectWidget(Panel):
             jpeg = getattr(opened, "in_memory_jpeg", None)
             return inspect(opened), jpeg.offset if jpeg else (0, 0)
 
-        def done(found: tuple[Inspection, tuple[int, int]]) -> str:
-            self._found = (layer, *found)
-            self.facts.value = "\n".join(f"{k}: {v}" for k, v in found[0].facts().items())
-            self.component.choices = list(range(1, len(found[0].tables) + 1))
-            self.details.visible = True
-            self._draw()
-            self._draw_grid()
-            return (
-                "To restore it, tick “Estimate coefficients from pixels” in a method's widget."
-                * self.estimates
-            )
+        def done(found: tuple[Inspection, tuple[int, int]]) -> tuple[str, Inspection]:
+            self._offsets[layer.unique_id] = found[1]
+            advice = "To restore it, tick “It was once a JPEG” in the Restore widget."
+            return advice * self.estimates, found[0]
 
-        self.details.visible = False
         self.start(call(look, "Reading"), done, layer)
 
+    def refresh(self) -> None:
+        super().refresh()
+        found, layer = self.found, self.layer.value
+        self.details.visible = found is not None
+        self.facts.value = "\n".join(f"{k}: {v}" for k, v in found.facts().items()) if found else ""
+        with self.grid.changed.blocked(), self.component.changed.blocked():
+            self.grid.value = bool(found and made_from(self.viewer, layer, "grid"))
+            self.component.choices = list(range(1, len(found.tables) + 1 if found else 2))
+        self._draw()
+
     def _draw(self) -> None:
-        if self._found and self.component.value:
-            inspection, component = self._found[1], self.component.value - 1
-            self.table.value = table_text(inspection.tables[component])
+        inspection, component = self.found, (self.component.value or 1) - 1
+        self.table.value = table_text(inspection.tables[component]) if inspection else ""
+        if inspection:
             counts = inspection.histograms[component].reshape(64, -1)[ZIGZAG[self.frequency.value]]
             self.histogram.native.setPixmap(plot(counts))
 
     def _draw_grid(self) -> None:
-        if not self._found:
+        if not (inspection := self.found):
             return
-        layer, inspection, offset = self._found
-        if not self.grid.value or layer not in self.viewer.layers:
-            drop(self.viewer, layer, ("grid",))
+        layer = self.layer.value
+        offset = self._offsets[layer.unique_id]
+        if not self.grid.value:
+            drop(self.viewer, layer, "grid")
             return
         look = {"edge_color": "yellow", "edge_width": 0.3, "vector_style": "line", "opacity": 0.6}
         lines, name = grid_lines(inspection.shape, offset), f"{layer.name} block grid"

@@ -1,4 +1,4 @@
-"""The widget of any method, made from its declaration."""
+"""The Restore widget. Each method's own widget is this one, with its method fixed."""
 
 from __future__ import annotations
 
@@ -7,125 +7,162 @@ from concurrent.futures import CancelledError, Future
 from functools import partial
 from typing import Any, ClassVar
 
-from magicgui.widgets import CheckBox, ComboBox
+import numpy as np
+from magicgui.widgets import CheckBox
+from qtpy.QtCore import QTimer
 
-from ...compute.device import DEVICES, why_no_gpu
-from ...compute.progress import call
-from ...errors import JpegRestoreError, printable
-from ...jpeg.history import History, history_of
+from ...compute.device import why_no_gpu
+from ...compute.progress import Work, call
 from ...methods.common.declaration import Method
-from ...methods.common.options import options_of
 from ...pipeline.request import Request
-from ...readers.coded import CodedImage
-from ...readers.opening import needs_pnp_error, representative
-from ...writers.encoding import Encoding
-from ...writers.images import why_not_png
-from ...writers.metadata import OutputMetadata
-from ..layers import frame_on_screen, required_region
-from ..origins import LayerSnapshot, NoJpegError, find_source
-from ..running import LayerResult, iter_restore_layer, show
+from ...pipeline.whole import iter_restore
+from ...tools.simulate import simulate
+from ..layers import frame_on_screen, made_from, required_region, role_of
+from ..origins import SOURCE_KEY, LayerSnapshot, Lead, NoJpegError
+from ..pairs import flip, is_turned, turn_upright
+from ..results import LayerResult, result_of
+from ..running import has_window, iter_restore_layer
+from ..showing import show
+from ..wording import Description, describe, what_changed
 from .background import Background, explain
-from .controls import control_for, value_of
-from .panel import Panel, group, text, tip
+from .curtain import Curtain
+from .growing import GrowingLayer
+from .panel import Panel
+from .parts import group, row, text, tip
+from .saving import Outputs
+from .settings import Settings
 
-_SAVED_AS = "PNG (*.png);;TIFF (*.tif);;OME-TIFF pyramid (*.ome.tif);;OME-Zarr (*.zarr)"
-
-
-def describe(snapshot: LayerSnapshot, method: Method) -> str:
-    opened = find_source(snapshot).opened
-    if isinstance(opened, CodedImage):
-        if method.restore_coded is None:
-            raise needs_pnp_error(opened)
-        return f"{opened.kind}, {opened.origin.bits_per_pixel:.2f} bits a pixel."
-    jpeg = representative(opened)
-    facts = f"Quality {jpeg.quality}, {jpeg.sampling}, {jpeg.colour.precision}-bit {jpeg.mode}."
-    history = history_of(jpeg)
-    earlier = f"{history} Restoring undoes only the last one." if history != History() else ""
-    return " ".join(filter(None, [facts, earlier, *jpeg.origin.warnings]))
+FLIP_KEY = "B"
 
 
-def _summary(outcome: LayerResult, seconds: float) -> str:
-    record, share = outcome.record, outcome.record["consistency"]["share_in_bins"]
-    lines = [f"Restored on the {record['device'].upper()} in {seconds:.1f} s."]
-    if outcome.result is None:
-        lines.append("The rest is restored as you look at it.")
-    if share is not None:
-        lines.append(f"{share:.3%} of its coefficients lie in the file's bins.")
-    if record["source"]["coefficients_estimated"]:
-        lines.append("The coefficients were estimated from pixels.")
-    return " ".join(filter(None, [*lines, record["consistency"]["note"], *record["warnings"][:3]]))
+def _warm_up(method: str) -> Work[None]:
+    """Compile the kernels while the user is still choosing."""
+    pixels = np.random.default_rng(0).integers(256, size=(20, 20, 3))
+    jpeg = yield from call(partial(simulate, pixels), "")
+    result = yield from iter_restore(jpeg, Request.of(method, "cpu", {}))
+    yield from call(lambda: result.decoded, "")
+
+
+def _blend(outcome: LayerResult, strength: float) -> Any:
+    """Near what that strength will give, from a result at another."""
+    result, earlier = outcome.result, outcome.request.options.strength
+    if not (result and earlier):
+        return None
+    peak = 2 ** result.record["source"]["precision"] - 1
+    return np.clip(result.decoded + np.float32(strength / earlier) * result.difference, 0, peak)
 
 
 class RestoreWidget(Panel):
-    method: ClassVar[Method]
+    fixed_method: ClassVar[Method | None] = None
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
-        self._options = options_of(self.method.options)
-        self._describing, self._probing = Background(self.native), Background(self.native)
-        self._outcome: LayerResult | None = None
+        self._describing, self._probing, self._warming = (Background(self.native) for _ in range(3))
+        self._described: Any = ()
+        self._orientation = 1
+        self._sliding_on: Any = None  # the layer whose result follows the Strength slider
+        self.growing: GrowingLayer | None = None
+        self._curtain, self._slid = Curtain(self.viewer, self.native), QTimer(self.native)
+        self._slid.timeout.connect(self._follow_strength)
+        self.settings = settings = Settings(self.fixed_method, self._setting_changed)
+        self.purpose, self.method, self.device = settings.purpose, settings.method, settings.device
+        self.depth, self.notes = settings.depth, settings.notes
         self.layer = self.layer_picker("Layer", "The layer to restore.")
-        self.info, self.notes, self.badge = text(), text(), text("Looking for a GPU…")
-        self.controls = {name: control_for(name, option) for name, option in self._options.items()}
-        self.device = ComboBox(
-            choices=DEVICES, label="Device", tooltip=tip("auto uses a GPU if one works.")
-        )
+        self.info, self.change, self.badge = text(), text(), text("Looking for a GPU…")
         self.estimate = self.estimate_box()
         self.region = CheckBox(
             text="Only the selected rectangle",
             tooltip=tip("A quick preview of a rectangle that is selected in a Shapes layer."),
         )
-        self.depth = ComboBox(
-            choices=["auto", "8", "16", "float"],
-            label="Saved depth",
-            tooltip=tip("auto is the source's own."),
+        self.curtain = CheckBox(
+            text="Curtain", tooltip=tip("Before to the left, after to the right. Drag the line.")
         )
-        self.more = CheckBox(
-            text="Expert options", tooltip="Show the options that seldom need changing."
+        self.flip = self.button(
+            f"Before / after ({FLIP_KEY})", "Flip between the two.", self._flip, False
         )
-        plain, expert = (
-            [c for n, c in self.controls.items() if self._options[n].expert == e]
-            for e in (False, True)
+        self.turn = self.button(
+            "Turn upright", "The file says that it was taken sideways.", self._turn
         )
-        self.expert = group(*expert, self.device, self.depth)
-        self.run = self.button("Restore", "Add a restored and a difference layer.", self._restore)
-        self.save = self.button("Save…", "Save the last result, with its record.", self._save)
+        self.locate = self.button(
+            "Choose its file…", "Name the JPEG that this layer came from.", self._locate
+        )
+        self.run = self.button(
+            "Restore", "Add a restored and a difference layer.", self.main_action
+        )
+        self._outputs = outputs = Outputs(self)
+        self.save, self.copy_python, self.copy_shell = outputs.save, outputs.python, outputs.shell
+        settings.folded.insert(len(settings.folded) - 1, self.region)
+        self._after = group(
+            row(self.curtain, self.flip),
+            row(self.copy_python, self.copy_shell),
+            labels=False,
+        )
         self.lay_out(
-            text(self.method.summary),
             group(self.layer),
             self.info,
-            group(*plain),
-            self.region,
+            self.turn,
             self.estimate,
-            self.more,
-            self.expert,
+            self.locate,
+            *settings.widgets,
+            row(self.run, self.cancel, self.save),
+            self.change,
+            self._after,
+            settings.more,
+            settings.folded,
             self.notes,
-            group(self.run, self.cancel, self.save, layout="horizontal", labels=False),
             self.badge,
         )
-        self.expert.visible = False
-        self.more.changed.connect(lambda shown: setattr(self.expert, "visible", shown))
-        self.layer.changed.connect(self._describe_layer)
-        for control in self.controls.values():
-            control.changed.connect(self._update_notes)
-        self._update_notes()
-        self._describe_layer()
+        settings.update()
+        self.curtain.changed.connect(lambda: self.refresh())
+        self.viewer.bind_key(FLIP_KEY, lambda viewer: self._flip(), overwrite=True)
         self._probing.start(call(why_no_gpu, ""), self._show_device)
+        self._warming.start(_warm_up(self.method.value), lambda future: None)
+
+    @property
+    def controls(self) -> dict[str, Any]:
+        return self.settings.controls
+
+    def set_control(self, name: str, value: Any) -> None:
+        if name in self.controls:
+            self.settings.set(name, value)
+        else:
+            super().set_control(name, value)
+        self._slid.stop()
+
+    def __call__(self, layer: Any = None, **values: Any) -> Any:
+        """Restore, and return the restored and difference layers."""
+        first = {"layer": layer} if layer is not None else {}
+        first |= {name: values.pop(name) for name in ("purpose", "method") if name in values}
+        super().__call__(**first, **values)
+        return self._made
 
     def request(self) -> Request:
-        values = {
-            name: value_of(self.controls[name], option) for name, option in self._options.items()
-        }
-        return Request.of(self.method.name, self.device.value, values)
+        return self.settings.request()
 
-    def _update_notes(self) -> None:
-        try:
-            options = self.request().options
-            learned = "This method is learned from training images." * self.method.trained(options)
-            self.notes.value = f"{learned} {self.method.consistency_note(options)}".strip()
-        except JpegRestoreError as error:
-            self.notes.value = explain(error)
-        self.notes.visible = bool(self.notes.value)
+    def restored(self) -> Any:
+        """The picked layer's restoration: the selected one, this method's, or the last."""
+        layers = made_from(self.viewer, self.layer.value, "restored") if self.layer.value else []
+
+        def merit(layer: Any) -> tuple:
+            _, method, is_region = role_of(layer)
+            is_asked = method == self.method.value, is_region == self.region.value
+            return layer is self.viewer.layers.selection.active, *is_asked, layer.visible
+
+        return max(filter(result_of, reversed(layers)), key=merit, default=None)
+
+    def follow(self, active: Any) -> None:
+        super().follow(active)
+        self.refresh()
+
+    def refresh(self) -> None:
+        super().refresh()
+        outcome = (restored := self.restored()) and result_of(restored)
+        self.change.value = what_changed(outcome) if outcome else ""
+        self.change.visible = bool(outcome)
+        self._after.visible = bool(outcome) or self.curtain.value or self._sliding_on is not None
+        self._curtain.hang(self.layer.value if self.curtain.value else None)
+        if self.subject != self._described:
+            self._describe_layer()
 
     def _show_device(self, future: Future[str | None]) -> None:
         if not future.exception():
@@ -133,53 +170,98 @@ class RestoreWidget(Panel):
             self.badge.tooltip = tip(future.result() or "CuPy sees a GPU.")
 
     def _describe_layer(self) -> None:
-        def end(future: Future[str]) -> None:
-            error = future.exception()
-            if self.layer.value is not None and not isinstance(error, CancelledError):
-                offer = " If it was once a JPEG, tick “Estimate coefficients from pixels”."
-                self.info.value = (
-                    explain(error) + offer * isinstance(error, NoJpegError)
-                    if error
-                    else future.result()
-                )
+        layer, self._described = self.layer.value, self.subject
 
-        self.estimate.value = False
-        if self.layer.value is None:
-            self.info.value = "Open a JPEG, or try File > Open Sample."
-            return
-        self.info.value = "Reading…"
-        self._describing.start(
-            call(partial(describe, LayerSnapshot.of(self.layer.value), self.method), ""), end
+        def end(future: Future[Description]) -> None:
+            if isinstance(error := future.exception(), CancelledError):
+                return
+            self.estimate.visible = self.locate.visible = isinstance(error, NoJpegError)
+            self.info.value, self._orientation = (
+                Description(explain(error)) if error else future.result()
+            )
+            self.turn.visible = self._orientation != 1 and not is_turned(layer)
+
+        self.estimate.value = self.estimate.visible = self.locate.visible = self.turn.visible = (
+            False
         )
+        self.info.value = "Open a JPEG, or try File > Open Sample." if layer is None else "Reading…"
+        if layer is None:
+            self._describing.cancel()
+        else:
+            self._describing.start(call(partial(describe, LayerSnapshot.of(layer)), ""), end)
 
-    def _restore(self) -> None:
-        snapshot, layer, started = self.snapshot(self.layer), self.layer.value, time.perf_counter()
-        region = required_region(self.viewer, layer) if self.region.value else None
-        index = frame_on_screen(self.viewer, layer)
+    def _turn(self) -> None:
+        if not is_turned(self.layer.value) and self._orientation != 1:
+            turn_upright(self.viewer, self.layer.value, self._orientation)
+        self.turn.visible = False
 
-        def done(outcome: LayerResult) -> str:
-            show(self.viewer, layer, outcome)
-            self._outcome = outcome
-            return _summary(outcome, time.perf_counter() - started)
+    def _locate(self) -> None:
+        layer = self.layer.value
+        if path := self.ask_path(
+            "The file that this layer came from", "", "All files (*)", saving=False
+        ):
+            layer.metadata[SOURCE_KEY] = Lead(str(path))
+            self._describe_layer()
+
+    def _flip(self) -> None:
+        if not self._background.closed.is_set() and self.layer.value is not None:
+            flip(self.viewer, self.layer.value)
+
+    def _setting_changed(self, name: str) -> None:
+        is_following = self._sliding_on is not None and self._sliding_on is self.layer.value
+        if name == "strength" and (is_following or (self.restored() and not self.busy)):
+            self._sliding_on = self.layer.value
+            self._slid.start(30)
+            self._stop("")
+        self.refresh()
+
+    def _follow_strength(self) -> None:
+        if self.busy:
+            return
+        self._slid.stop()
+        outcome = (restored := self.restored()) and result_of(restored)
+        if (
+            outcome
+            and self.layer.value is self._sliding_on
+            and outcome.record["method"] == self.method.value
+        ):
+            request, record = self.request(), outcome.record
+            first_look = partial(_blend, outcome, request.options.strength)
+            self._start(
+                request, record["region"], record["source"]["coefficients_estimated"], first_look
+            )
+        else:
+            self._sliding_on = None
+
+    def main_action(self) -> None:
+        self.snapshot(self.layer)
+        self._slid.stop()
+        self._sliding_on = None
+        region = required_region(self.viewer, self.layer.value) if self.region.value else None
+        self._start(self.request(), region, self.estimate.value)
+
+    def _start(self, request: Request, region: Any, estimate: bool, first_look: Any = None) -> None:
+        layer, started, live = self.layer.value, time.perf_counter(), has_window(self.viewer)
+        self.growing = growing = GrowingLayer(self.viewer, layer, request, first_look)
+        snapshot, index = self.snapshot(self.layer), frame_on_screen(self.viewer, layer)
+        work = iter_restore_layer(snapshot, request, region, estimate, index, live, growing.image)
+
+        def end() -> None:
+            self.growing, self._sliding_on = (
+                None,
+                self._sliding_on if self._slid.isActive() else None,
+            )
+
+        def done(outcome: LayerResult) -> tuple[str, None]:
+            self._made = show(self.viewer, layer, outcome, live)
+            end()
+            seconds = time.perf_counter() - started
+            return f"Restored on the {outcome.record['device'].upper()} in {seconds:.1f} s.", None
+
+        def failed() -> None:
+            growing.take_back()
+            end()
 
         self.start(
-            iter_restore_layer(snapshot, self.request(), region, self.estimate.value, index),
-            done,
-            layer,
+            growing.image.ending_with(work), done, layer, watch=growing.update, failed=failed
         )
-
-    def _save(self) -> None:
-        if (outcome := self._outcome) is None:
-            raise JpegRestoreError("restore a layer first.")
-        depth = None if self.depth.value == "auto" else self.depth.value
-        output_metadata = OutputMetadata.of(outcome.source.opened)
-        suffix = (
-            ".tif"
-            if why_not_png(output_metadata, Encoding.of(depth, output_metadata.precision).depth)
-            else ".png"
-        )
-        name = f"{outcome.source.snapshot.name}.restored{suffix if outcome.result else '.ome.tif'}"
-        if path := self.ask_path("Save the restored image", name, _SAVED_AS):
-            self.start(
-                outcome.saving(path, depth, True), lambda _: f"Saved {printable(path.name)}."
-            )

@@ -12,10 +12,27 @@ from ...evidence.replay import replay
 from ...evidence.report import report
 from ...evidence.verification import Verification, verify
 from ...jpeg.limits import check_pixels
-from ..layers import drop, geometry_of, place
-from ..origins import find_source
-from ..running import OUTCOME_KEY
-from .panel import Panel, group, text
+from ...writers.metadata import OutputMetadata
+from ..layers import drop, geometry_of, place, role_of, source_of
+from ..origins import find_source, lead_of
+from ..pairs import restored_layers
+from ..results import result_of
+from .panel import Panel
+from .parts import group, row, text
+
+
+def _is_lossy(layer: Any) -> bool:
+    """Was it opened from something other than a PNG or the like? A copy is for checking."""
+    if (lead := lead_of(layer)) is None or layer.source.parent:
+        return False
+    name = getattr(lead.source, "name", lead.source).lower()
+    return lead.series is not None or not name.endswith((".png", ".bmp", ".tif", ".tiff"))
+
+
+def _as_given(opened: Any) -> Any:
+    """Its files, so that the record can choose the image and how to read it."""
+    paths = OutputMetadata.of(opened).sources
+    return list(paths) if paths[1:] else paths[0] if paths else opened
 
 
 class VerifyWidget(Panel):
@@ -26,7 +43,7 @@ class VerifyWidget(Panel):
         )
         self.source = self.layer_picker("JPEG", "The layer of the JPEG that it should agree with.")
         self.run = self.button(
-            "Verify", "Recompress the image, and mark the blocks that differ.", self._verify
+            "Verify", "Recompress the image, and mark the blocks that differ.", self.main_action
         )
         self.report = self.button(
             "Report…", "Write an HTML report on a restored layer.", self._report
@@ -37,11 +54,26 @@ class VerifyWidget(Panel):
         self.lay_out(
             text("Checks that the JPEG does not rule an image out."),
             group(self.image, self.source),
-            group(self.run, self.cancel, layout="horizontal", labels=False),
-            group(self.report, self.replay, layout="horizontal", labels=False),
+            row(self.run, self.cancel),
+            row(self.report, self.replay),
         )
 
-    def _verify(self) -> None:
+    def follow(self, active: Any) -> None:
+        source = source_of(self.viewer, active)
+        if source is None and active in self.source.choices and _is_lossy(active):
+            source = active
+        if source is not None:
+            self.source.value = source
+            if not role_of(active) or active not in self.image.choices:
+                active = next(reversed(restored_layers(self.viewer, source)), None)
+        if active in self.image.choices:
+            self.image.value = active
+
+    def main_action(self) -> None:
+        if self.image.value is not None and self.image.value is self.source.value:
+            raise JpegRestoreError(
+                "a file always agrees with itself. As Image, choose the layer to be checked."
+            )
         image, source, layer = (
             self.snapshot(self.image),
             self.snapshot(self.source),
@@ -49,17 +81,21 @@ class VerifyWidget(Panel):
         )
 
         def check() -> Verification:
-            opened = find_source(source).opened
+            found = find_source(source)
+            if found.channel is not None:
+                raise JpegRestoreError("one channel alone cannot be checked. Open the whole file.")
+            opened = found.opened
             check_pixels(int(np.prod(image.data.shape[: layer.ndim])))
             return verify(np.asarray(image.data), opened)
 
-        def done(outcome: Verification) -> str:
+        def done(outcome: Verification) -> tuple[str, Verification]:
             if outcome.consistent:
-                drop(self.viewer, layer, ("outside",))
-                return str(outcome)
+                drop(self.viewer, layer, "outside")
+                return str(outcome), outcome
             geometry = geometry_of(layer, (-outcome.offset[0], -outcome.offset[1]), 8)
             colours = {None: "transparent", 0: "transparent", 1: "red"}
-            name, blocks = f"{image.name} outside the bins", outcome.block_map.astype(np.uint8)
+            name, blocks = f"{image.name} ruled out", outcome.block_map.astype(np.uint8)
+            drop(self.viewer, layer, "outside")
             place(
                 self.viewer,
                 layer,
@@ -70,23 +106,23 @@ class VerifyWidget(Panel):
                 colormap=colours,
                 **geometry,
             )
-            return f"{outcome} They are marked in red."
+            return f"{outcome} They are marked in red.", outcome
 
         self.start(call(check, "Verifying"), done, layer, self.image.value)
 
     def _report(self) -> None:
-        image = self.snapshot(self.image)
-        outcome = self.image.value.metadata.get(OUTCOME_KEY)
-        if not (outcome and outcome.result and outcome.describes(image.data)):
+        outcome = self.image.value and result_of(self.image.value)
+        result = outcome.result if outcome else None
+        if not (outcome and result) or outcome.source.channel is not None:
             raise JpegRestoreError("as Image, choose an unedited restored layer of a single image.")
         if path := self.ask_path(
             "Save the report", f"{outcome.source.snapshot.name}.html", "HTML (*.html)"
         ):
             work = call(
-                lambda: report(outcome.result, outcome.source.opened, path, overwrite=True),
+                lambda: report(result, outcome.source.opened, path, overwrite=True),
                 "Writing",
             )
-            self.start(work, lambda _: f"Wrote {printable(path.name)}.")
+            self.start(work, lambda _: (f"Wrote {printable(path.name)}.", None))
 
     def _replay(self) -> None:
         source = self.snapshot(self.source)
@@ -94,4 +130,5 @@ class VerifyWidget(Panel):
         if path := self.ask_path(
             "Replay a saved result", "", "Results (*.png *.tif *.tiff)", saving=False
         ):
-            self.start(call(lambda: replay(path, find_source(source).opened), "Replaying"), str)
+            work = call(lambda: replay(path, _as_given(find_source(source).opened)), "Replaying")
+            self.start(work, lambda outcome: (f"{printable(path.name)}: {outcome}", outcome))
