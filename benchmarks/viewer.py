@@ -15,10 +15,13 @@ from .speed import collage
 def _turns(until, limit: float = 300) -> float:
     """Run the event loop. Returns the longest that one turn of it took."""
     from napari.qt import get_qapp
+    from qtpy.QtCore import QEvent
 
     longest, deadline = 0.0, time.perf_counter() + limit
     while not until() and (started := time.perf_counter()) < deadline:
         get_qapp().processEvents()
+        # As a real loop does. Without it, napari's busy indicator spins for ever after an open.
+        get_qapp().sendPostedEvents(None, QEvent.Type.DeferredDelete)
         longest = max(longest, time.perf_counter() - started)
         time.sleep(0.002)
     return longest

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import functools
 import os
+import sys
 import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -165,3 +166,10 @@ def in_background(job: Steps[T], message: str) -> Work[T]:
 def call(function: Callable[[], T], message: str) -> Work[T]:
     """One call that cannot be interrupted, with word of any compiling that it causes."""
     return (yield from on_threads([lambda report: function()], message))[0]
+
+
+def give_way() -> None:
+    """Let a window's drawing go before this thread, and before those that it starts."""
+    if sys.platform == "linux":  # only there does a thread have a niceness of its own
+        with suppress(OSError):
+            os.nice(10)

@@ -12,7 +12,7 @@ import numpy as np
 from ...compute.blocks import repeat
 from ...compute.cache import Cache
 from ...compute.measures import strongest_channel
-from ...compute.progress import thread_count
+from ...compute.progress import give_way, thread_count
 from ...compute.tiling import Window, grid
 from ...pipeline.lazy import Chunks, as_dask, chunk_shape
 from ...pipeline.restorer import FrameWindow, Restorer
@@ -180,6 +180,7 @@ class LazyTiles:
             time.sleep(0.02)
 
     def _work(self) -> None:
+        give_way()
         while item := self._take():
             at, role = item
             self._give_way()

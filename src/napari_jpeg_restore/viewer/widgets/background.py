@@ -10,7 +10,7 @@ from typing import Any
 
 from qtpy.QtCore import QCoreApplication, QTimer
 
-from ...compute.progress import Progress, Work, finish
+from ...compute.progress import Progress, Work, finish, give_way
 from ...errors import JpegRestoreError
 
 
@@ -59,6 +59,7 @@ class Background:
             latest[0] = step
 
         def run() -> None:
+            give_way()
             try:
                 result = finish(work, watch)
                 watch(Progress(1.0))

@@ -21,6 +21,7 @@ from .background import Background, explain
 from .parts import text, tip
 
 NONE = "(none)"
+_PROGRESS_INTERVAL = 0.5  # seconds; with no graphics card, each repaint takes time from the work
 _versions: weakref.WeakKeyDictionary[Any, int] = weakref.WeakKeyDictionary()  # of each layer's data
 
 
@@ -189,6 +190,8 @@ class Panel(Container):
         """``done`` gets the result on the GUI thread, and returns the status and what was found."""
         subject, names = self.subject, " and ".join(f'"{layer.name}"' for layer in layers)
 
+        due = 0.0
+
         def end(future: Future[Any]) -> None:
             self._working_on, self._last = [], Future()
             try:
@@ -206,11 +209,12 @@ class Panel(Container):
             )
 
         def show_progress(step: Progress) -> None:
-            elsewhere = f" (on {names})" * (self.subject != subject and bool(layers))
-            self.progress.value, self.status.value = (
-                int(100 * step.fraction),
-                f"{step.message}{elsewhere}…",
-            )
+            nonlocal due
+            if time.monotonic() >= due:
+                due = time.monotonic() + _PROGRESS_INTERVAL
+                elsewhere = f" (on {names})" * (self.subject != subject and bool(layers))
+                self.progress.value = int(100 * step.fraction)
+                self.status.value = f"{step.message}{elsewhere}…"
             if all(layer in self.viewer.layers for layer in layers):
                 watch()
 
