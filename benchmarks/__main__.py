@@ -5,7 +5,18 @@ import os
 import platform
 from pathlib import Path
 
-from . import containers, evidence, learned, papers, quality, runtimes, slide, speed, viewer
+from . import (
+    containers,
+    evidence,
+    forensics,
+    learned,
+    papers,
+    quality,
+    runtimes,
+    slide,
+    speed,
+    viewer,
+)
 
 SECTIONS = {
     "quality": quality.overview,
@@ -24,7 +35,10 @@ SECTIONS = {
     "uncertainty": learned.uncertainty,
     "nuclei": quality.nuclei,
     "verify": evidence.verification,
-    "history": evidence.history,
+    "history": forensics.history,
+    "undo": forensics.undo,
+    "splices": forensics.splices,
+    "untouched": forensics.untouched,
     "recover": evidence.recovery,
     "slide": slide.slides,
     "window": viewer.window,

@@ -1,4 +1,4 @@
-"""Error rates of verify and inspect, and the quality of recovery."""
+"""Error rates of verify, and the quality of recovery."""
 
 from functools import partial
 from pathlib import Path
@@ -45,38 +45,6 @@ def verification(images: Path) -> None:
             "of those, changed by over 8 levels",
         ],
         (row(name, quality) for name in ("micro/test", "live1") for quality in (10, 50, 90)),
-    )
-
-
-def history(images: Path) -> None:
-    originals = load(images, "micro/test/*", "live1/*")
-
-    def trial(first: int | None, shift: int, second: int, original: np.ndarray) -> list[bool]:
-        pixels = decode(encode(original, first))[shift:, shift:].copy() if first else original
-        found = jr.inspect(encode(pixels, second))
-        right = (
-            found.grid_offset == (8 - shift,) * 2
-            if shift
-            else abs((found.first_quality or -99) - (first or 0)) <= 5
-        )
-        return [found.first_quality is not None, found.grid_offset is not None, right]
-
-    def row(first: int | None, shift: int, second: int) -> list[str]:
-        name = (
-            f"Q{first}, {'cropped, ' * bool(shift)}then Q{second}" if first else f"Q{second} only"
-        )
-        counts = each(partial(trial, first, shift, second), originals).sum(axis=0)
-        return [name, *counts[:2], counts[2] if first else ""]
-
-    runs = [(None, 0, q) for q in (30, 50, 75, 90, 95)]
-    runs += [
-        (a, shift, b)
-        for shift in (0, 3)
-        for a, b in ((30, 75), (50, 75), (50, 90), (75, 90), (90, 75))
-    ]
-    table(
-        [f"of {len(originals)} images", "histogram gaps", "second grid", "right quality or offset"],
-        (row(*run) for run in runs),
     )
 
 

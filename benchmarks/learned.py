@@ -44,7 +44,7 @@ def _rgb(pixels: np.ndarray) -> np.ndarray:
     return np.asarray(Image.fromarray(pixels).convert("RGB"))
 
 
-def _mozjpeg(pixels: np.ndarray, quality: int) -> bytes:
+def mozjpeg(pixels: np.ndarray, quality: int) -> bytes:
     """In a process of its own, since jpeglib's choice of library is process-wide."""
     code = (
         "import sys, numpy, jpeglib; jpeglib.version.set('mozjpeg403'); "
@@ -110,7 +110,7 @@ def safety(images: Path) -> None:
         ("pure noise", noise, encode, QUALITIES),
         ("4 to 8 grey levels", shallow, encode, QUALITIES),
     ]
-    runs += [(f.__name__[1:], real, f, (30, 85)) for f in (_mozjpeg, _jpegli, _ffmpeg)]
+    runs += [(f.__name__.lstrip("_"), real, f, (30, 85)) for f in (mozjpeg, _jpegli, _ffmpeg)]
     table(
         ["", "files", "mean gain, dB", "worst", "losing over 0.02", "in bins: mean (least)"],
         (row(*run) for run in runs),

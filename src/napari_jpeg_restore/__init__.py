@@ -5,6 +5,7 @@ none of Qt, napari, Numba or CuPy.
 """
 
 from .errors import JpegRestoreError, JpegRestoreWarning
+from .evidence.edits import Location, Region, locate
 from .evidence.inspection import Inspection, inspect
 from .evidence.replay import Replay, replay
 from .evidence.report import report
@@ -36,6 +37,8 @@ __all__ = [
     "JpegImage",
     "JpegRestoreError",
     "JpegRestoreWarning",
+    "Location",
+    "Region",
     "Replay",
     "Result",
     "Verification",
@@ -45,6 +48,7 @@ __all__ = [
     "export",
     "inspect",
     "learn_dictionary",
+    "locate",
     "read",
     "recover",
     "replay",

@@ -40,6 +40,9 @@ contributions:
     - id: napari-jpeg-restore.inspect
       title: Inspect a JPEG
       python_name: napari_jpeg_restore.viewer.widgets.inspect:InspectWidget
+    - id: napari-jpeg-restore.locate
+      title: Locate edits
+      python_name: napari_jpeg_restore.viewer.widgets.locate:LocateWidget
     - id: napari-jpeg-restore.compare
       title: Compare JPEG restorations
       python_name: napari_jpeg_restore.viewer.widgets.compare:CompareWidget
@@ -64,6 +67,7 @@ contributions:
     - {command: napari-jpeg-restore.open, display_name: "Open a slide, movie, DICOM or document"}
     - {command: napari-jpeg-restore.verify, display_name: Verify}
     - {command: napari-jpeg-restore.inspect, display_name: Inspect}
+    - {command: napari-jpeg-restore.locate, display_name: Locate edits}
     - {command: napari-jpeg-restore.compare, display_name: Compare methods}
     - {command: napari-jpeg-restore.recover, display_name: Recover a former JPEG}
     # One for each method. Programs find a widget by the name that it shows, so these stay.
@@ -89,6 +93,7 @@ contributions:
     napari/layers/measure:
       - command: napari-jpeg-restore.verify
       - command: napari-jpeg-restore.inspect
+      - command: napari-jpeg-restore.locate
       - command: napari-jpeg-restore.compare
       - command: napari-jpeg-restore.recover
   submenus:

@@ -8,6 +8,7 @@ import pytest
 from containers import write_slide, write_stack
 from helpers import encode, large_photo, photo
 from PIL import Image, ImageOps
+from skimage import data
 
 import napari_jpeg_restore as jr
 from benchmarks.containers import write_movie
@@ -222,3 +223,20 @@ def test_the_curtain_and_the_flip_key(window, qt, wait, tmp_path):
     wait(lambda: len(window.layers) == 3)
     QTest.keyClick(canvas, Qt.Key.Key_B)
     assert np.array_equal(window.screenshot(flash=False), before)
+
+
+def test_an_earlier_save_is_offered_undone_verified_and_searched(model, make, wait, tmp_path):
+    Image.fromarray(data.chelsea()).save(path := tmp_path / "a.jpg", quality=40)
+    pixels = np.array(Image.open(path))
+    pixels[96:200, 96:200] = data.immunohistochemistry()[:104, :104]
+    Image.fromarray(pixels).save(path, quality=92)
+    (layer,), widget = model.open(path), make("tv")
+    wait(lambda: not widget.undo.native.isHidden())
+    restored, _ = widget(undo="all")
+    assert np.array_equal(restored.data, jr.restore(path, "tv", undo="all").image)
+    assert make("verify")(image=restored, source=layer).consistent
+    locating = make("locate")
+    assert len(locating(layer=layer).regions) == 1 and model.layers["a regions"].data[150, 150]
+    locating.ghost.value, locating.quality.value = True, 40
+    ghost = model.layers["a ghost"].data
+    assert ghost[14:23, 14:23].mean() > 1.5 * ghost[:, 30:].mean()

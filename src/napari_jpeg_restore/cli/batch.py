@@ -14,7 +14,7 @@ from ..methods import all_methods, find_method
 from ..methods.common.declaration import Method
 from ..methods.common.options import options_of
 from ..pipeline.export import is_export_name
-from ..pipeline.request import Request
+from ..pipeline.request import UNDO, Request
 from ..readers.choice import Choice
 from ..tools.batch import FAILED, PASSED_OVER, RESTORED, Outcome, iter_batch, summary
 from ..tools.batch.jobs import OURS, plan_jobs, will_write
@@ -24,8 +24,11 @@ from .arguments import add_choice, expanded
 from .output import say, with_bar
 
 _FILE_SUFFIXES = (".png", ".tif", ".tiff", ".jpg", ".jpeg")
+_BOX: dict[str, Any] = {"nargs": 4, "type": int, "metavar": ("TOP", "LEFT", "BOTTOM", "RIGHT")}
+_CASE = ("case", "examiner", "notes", "crops")
 _OTHER_COMMANDS = (
-    "Other commands, each with --help: contents, inspect, verify, replay, learn-dictionary, demo."
+    "Other commands, each with --help: contents, inspect, locate, verify, replay, "
+    "learn-dictionary, demo."
 )
 
 
@@ -55,14 +58,9 @@ def _parser(method: Method) -> argparse.ArgumentParser:
     add("--device", default="auto", choices=DEVICES)
     add("--format", choices=FORMATS, help="default: png, or what the source needs")
     add("--depth", choices=("8", "16", "float"), help="default: the source's own")
+    add("--undo", default=UNDO.default, choices=UNDO.choices, help=UNDO.help)
     add_choice(parser)
-    add(
-        "--region",
-        nargs=4,
-        type=int,
-        metavar=("TOP", "LEFT", "BOTTOM", "RIGHT"),
-        help="restore only these pixels",
-    )
+    add("--region", help="restore only these pixels", **_BOX)
     add("--stack", action="store_true", help="restore each folder as one stack or volume")
     add(
         "--recover",
@@ -70,6 +68,9 @@ def _parser(method: Method) -> argparse.ArgumentParser:
         help="estimate coefficients from the pixels of former JPEGs",
     )
     add("--report", action="store_true", help="write an HTML report beside each PNG or TIFF")
+    for name in ("case", "examiner", "notes"):
+        add(f"--{name}", metavar="TEXT", help="for the report")
+    add("--crop", dest="crops", action="append", help="for the report; may be repeated", **_BOX)
     add(
         "--scheduler", metavar="ADDRESS", help="run ome.tif and zarr exports on this Dask scheduler"
     )
@@ -104,7 +105,9 @@ def _parse(words: list[str]) -> tuple[argparse.Namespace, Request]:
     values = {
         name: value for name, value in vars(arguments).items() if name in options_of(method.options)
     }
-    return arguments, Request.of(arguments.method, arguments.device, values)
+    return arguments, Request.of(
+        arguments.method, arguments.device, values | {"undo": arguments.undo}
+    )
 
 
 def _client(address: str | None) -> Any:
@@ -134,6 +137,9 @@ def run(words: list[str]) -> int:
     arguments, request = _parse(words)
     if not arguments.scheduler:
         choose_device(request.device)
+    case = {name: value for name in _CASE if (value := getattr(arguments, name))}
+    if case and not arguments.report:
+        raise JpegRestoreError("--case, --examiner, --notes and --crop need --report.")
     out: Path | None = arguments.output
     is_file = bool(
         out and (is_export_name(out) or (not out.is_dir() and out.suffix.lower() in _FILE_SUFFIXES))
@@ -152,6 +158,7 @@ def run(words: list[str]) -> int:
         arguments.report,
         arguments.overwrite,
         bool(arguments.scheduler),
+        case,
     )
     outcomes: list[Outcome] = []
 

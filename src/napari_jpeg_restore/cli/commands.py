@@ -10,16 +10,18 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import JpegRestoreError, printable
+from ..evidence.edits import locate
 from ..evidence.inspection import inspect
 from ..evidence.replay import replay
 from ..evidence.verification import verify
+from ..pipeline.request import UNDO
 from ..readers.contents import contents
 from ..tools.dictionaries import learn_dictionary
 from .arguments import add_choice, expanded
 from .demo import demo
 from .output import say
 
-COMMANDS = ("contents", "inspect", "verify", "replay", "learn-dictionary", "demo")
+COMMANDS = ("contents", "inspect", "locate", "verify", "replay", "learn-dictionary", "demo")
 
 
 def _chosen(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -55,14 +57,26 @@ def _contents(arguments: argparse.Namespace) -> int:
 
 def _inspect(arguments: argparse.Namespace) -> int:
     def describe(path: Path) -> tuple[Any, str]:
-        found = inspect(path, **_chosen(arguments))
+        found = inspect(path, location=arguments.location, **_chosen(arguments))
         return found.to_dict(), str(found)
 
     return _describe_each(arguments, describe)
 
 
+def _locate(arguments: argparse.Namespace) -> int:
+    has_regions = False
+
+    def describe(path: Path) -> tuple[Any, str]:
+        nonlocal has_regions
+        found = locate(path)
+        has_regions |= bool(found.regions)
+        return found.to_dict(), str(found)
+
+    return _describe_each(arguments, describe) or int(has_regions)
+
+
 def _verify(arguments: argparse.Namespace) -> int:
-    outcome = verify(arguments.image, arguments.source, **_chosen(arguments))
+    outcome = verify(arguments.image, arguments.source, undo=arguments.undo, **_chosen(arguments))
     print(json.dumps(outcome.to_dict()) if arguments.json else outcome)
     return 0 if outcome.consistent else 1
 
@@ -96,7 +110,8 @@ def run(words: list[str]) -> int:
 
     inspecting = command("inspect", _inspect, "Show how a JPEG was made.")
     listing = command("contents", _contents, "List every image in a file.")
-    for sub in (inspecting, listing):
+    locating = command("locate", _locate, "Look for edited regions. Exits 1 if it finds any.")
+    for sub in (inspecting, listing, locating):
         sub.add_argument("files", nargs="+", type=Path)
     verifying = command(
         "verify", _verify, "Check an image against a JPEG. Exits 1 if it is ruled out."
@@ -107,7 +122,11 @@ def run(words: list[str]) -> int:
         sub.add_argument("source", type=Path)
     for sub in (inspecting, verifying):
         add_choice(sub)
-    for sub in (listing, inspecting, verifying, replaying):
+    inspecting.add_argument("--location", action="store_true", help="show where it was taken too")
+    verifying.add_argument(
+        "--undo", choices=UNDO.choices, help="all: through an earlier save (default: as recorded)"
+    )
+    for sub in (listing, inspecting, locating, verifying, replaying):
         sub.add_argument("--json", action="store_true")
     learning = command("learn-dictionary", _learn, "Learn a dictionary for method graph.")
     learning.add_argument(

@@ -8,10 +8,15 @@ from typing import Any
 import numpy as np
 
 from ..errors import prefix_errors, printable
+from ..jpeg.families import family_of
 from ..jpeg.history import History, history_of
 from ..jpeg.image import JpegImage
+from ..jpeg.markers import image_length
+from ..jpeg.metadata import exif_thumbnail
+from ..jpeg.provenance import marker_names, stated_facts
 from ..jpeg.tables import estimate_quality
 from ..readers.choice import Choice
+from ..readers.jpeg_frame import FileFrame
 from ..readers.opening import Source, open_series, representative
 
 HISTOGRAM_REACH = 32
@@ -43,6 +48,22 @@ class Inspection:
         Where an earlier compression's blocks start, if not where the file's own do.
     comments, warnings : tuple of str
         The file's comments, and any damage.
+    history : dict or None
+        That compression's tables, grid and confidence, for ``"luma"`` and perhaps ``"chroma"``.
+    earlier_compression : str
+        The same in words.
+    encoder : str or None
+        The family that generates this luma table. It never names a device.
+    rounding : str
+        ``"nearest"``, or ``"down"`` or ``"up"`` if the encoder's levels lean that way.
+    markers : tuple of str
+        The application and comment segments.
+    stated : dict
+        The camera, software and dates that EXIF and XMP give. Anyone can change them.
+    trailing_bytes : int
+        How much of the file follows the image.
+    thumbnail : bytes or None
+        The JPEG that EXIF holds.
     tables : ndarray, (components, 8, 8)
         The quantization steps.
     histograms : ndarray, (components, 8, 8, 65)
@@ -73,16 +94,21 @@ class Inspection:
     warnings: tuple[str, ...]
     tables: np.ndarray = field(repr=False)
     histograms: np.ndarray = field(repr=False)
-
-    @property
-    def earlier_compression(self) -> str:
-        return str(History(self.first_quality, self.grid_offset))
+    history: dict[str, Any] | None = field(default=None, repr=False)
+    earlier_compression: str = field(default=str(History()), repr=False)
+    encoder: str | None = None
+    rounding: str = "nearest"
+    markers: tuple[str, ...] = ()
+    stated: dict[str, str] = field(default_factory=dict)
+    trailing_bytes: int = 0
+    thumbnail: bytes | None = field(default=None, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """Ready for JSON; without the histograms."""
         plain = {f.name: getattr(self, f.name) for f in fields(self) if f.repr}
         return plain | {
             "tables": self.tables.tolist(),
+            "history": self.history,
             "earlier_compression": self.earlier_compression,
         }
 
@@ -93,6 +119,16 @@ class Inspection:
             if self.standard_tables
             else "nearest; the tables are not standard"
         )
+        lean = f"levels lean {self.rounding}, as some cameras' do; restoring does not allow for it"
+        optional = {
+            "Encoder": self.encoder and f"the table is that of {self.encoder}",
+            "Rounding": self.rounding != "nearest" and lean,
+            "Markers": ", ".join(dict.fromkeys(self.markers)),
+            **self.stated,
+            "Trailing": self.trailing_bytes and f"{self.trailing_bytes:,} bytes follow the image",
+            "Thumbnail": self.thumbnail and f"{len(self.thumbnail):,} bytes, in EXIF",
+            "SHA-256": self.sha256,
+        }
         return {
             "File": printable(self.name),
             "Size": f"{self.shape[1]} x {self.shape[0]}, {self.precision}-bit {self.colour_space}",
@@ -100,6 +136,7 @@ class Inspection:
             "Sampling": self.sampling,
             "Coding": f"{self.mode}, {self.bits_per_pixel:.3f} bits a pixel",
             "History": self.earlier_compression,
+            **{label: printable(text)[:2000] for label, text in optional.items() if text},
             **({"Comments": printable(" | ".join(self.comments))[:2000]} if self.comments else {}),
             **({"Warnings": " ".join(self.warnings)} if self.warnings else {}),
         }
@@ -114,8 +151,8 @@ class Inspection:
         )
 
     def __str__(self) -> str:
-        lines = (f"{label + ':':10}{text}" for label, text in self.facts().items())
-        return "\n".join([*lines, f"SHA-256:  {self.sha256}", "", self._tables_text()])
+        lines = (f"{label + ':':9} {text}" for label, text in self.facts().items())
+        return "\n".join([*lines, "", self._tables_text()])
 
 
 def table_text(table: np.ndarray) -> str:
@@ -144,8 +181,26 @@ def _has_standard_tables(jpeg: JpegImage) -> bool:
     )
 
 
+def _rounding(histograms: np.ndarray) -> str:
+    """Counts of +1 and -1 are equal in nature, in every frequency (Agarwal and Farid 2017)."""
+    counts = histograms[1:, 1:].reshape(49, -1)  # light from one side tilts the other frequencies
+    up, down = counts[:, HISTOGRAM_REACH + 1], counts[:, HISTOGRAM_REACH - 1]
+    lean = ((up - down) / np.sqrt(up + down + 1))[up + down > 50]
+    if len(lean) < 10 or abs(np.median(lean)) < 2 or abs(np.sign(lean).mean()) < 0.9:
+        return "nearest"
+    return "up" if lean.sum() > 0 else "down"
+
+
+def _trailing_bytes(frame: FileFrame) -> int:
+    if frame.span[0]:  # it lies within another kind of file
+        return 0
+    length = image_length(frame.source_file.read_at(*frame.span))
+    return frame.source_file.size - length if length else 0
+
+
 def inspect_jpeg(jpeg: JpegImage) -> Inspection:
     history, origin = history_of(jpeg), jpeg.origin
+    histograms = np.array([_histograms(component.coefficients) for component in jpeg.components])
     return Inspection(
         origin.name,
         origin.sha256,
@@ -162,12 +217,20 @@ def inspect_jpeg(jpeg: JpegImage) -> Inspection:
         jpeg.metadata.comments,
         origin.warnings,
         np.array([component.table for component in jpeg.components]),
-        np.array([_histograms(component.coefficients) for component in jpeg.components]),
+        histograms,
+        history.to_dict(),
+        str(history),
+        family_of(jpeg.components[0].table),
+        _rounding(histograms[0]),
     )
 
 
 def inspect(
-    source: Source, *, series: int | str | None = None, colour_space: str = "auto"
+    source: Source,
+    *,
+    series: int | str | None = None,
+    colour_space: str = "auto",
+    location: bool = False,
 ) -> Inspection:
     """Describe how a JPEG was made, and look for signs of earlier compression.
 
@@ -177,6 +240,8 @@ def inspect(
         Of a stack, the first frame is described, and of a slide a sample of its tiles.
     series, colour_space : optional
         As for `restore`.
+    location : bool, optional
+        Also give where the file says that it was taken.
 
     Returns
     -------
@@ -198,6 +263,15 @@ def inspect(
     (85, True)
     """
     opened = open_series(source, Choice(series, colour_space))
+    if isinstance(frame := opened.levels[0][0], FileFrame) and opened.in_memory_jpeg:
+        header = frame.header()
+        return replace(
+            inspect_jpeg(frame.jpeg),
+            markers=marker_names(header),
+            stated=stated_facts(header, location),
+            trailing_bytes=_trailing_bytes(frame),
+            thumbnail=exif_thumbnail(header),
+        )
     if opened.in_memory_jpeg:
         return inspect_jpeg(opened.in_memory_jpeg)
     with prefix_errors(opened.name):

@@ -11,14 +11,17 @@ from numpy.typing import ArrayLike
 
 from ..compute.tiling import Window
 from ..errors import JpegRestoreError, prefix_errors, printable, warn
+from ..jpeg.history import history_of
 from ..jpeg.image import trimmed
 from ..jpeg.pixels import decode
+from ..pipeline.request import UNDO, undo_of
 from ..pipeline.result import Result
 from ..pipeline.saved import in_source_range, load_image
 from ..readers.choice import Choice
 from ..readers.opening import Source, open_series
 from ..readers.pixels import without_opaque_alpha
 from ..readers.series import Series
+from . import chain
 from .blocks import check_blocks, unseen_edits
 from .stored import is_export
 from .verdict import Verification, largest_area
@@ -50,14 +53,16 @@ def _is_one_patch(blocks: np.ndarray) -> bool:
     return bool(len(places) >= 4 and len(places) > box / 2 and box < blocks.size / 4)
 
 
-def verify_series(image: np.ndarray, series: Series) -> tuple[Verification, list[str]]:
+def verify_series(
+    image: np.ndarray, series: Series, undo: str = "last"
+) -> tuple[Verification, list[str]]:
     """Also the source's warnings."""
     frames, zoom = _at_file_size(image, series)
     size, offset = frames.shape[1:3], whole.offset if (whole := series.in_memory_jpeg) else (0, 0)
     grid = [-(-(length + shift) // 8) for length, shift in zip(size, offset, strict=True)]
     maps, has_data = np.zeros((2, len(frames), *grid), bool), np.zeros((len(frames), *grid), bool)
     warnings: list[str] = []
-    outside, total, unseen = 0, 0, (0.0, 0.0)
+    outside, total, unseen, is_chained = 0, 0, (0.0, 0.0), False
     for number, (frame, pixels) in enumerate(zip(series.levels[0], frames, strict=True)):
         reading = frame.read(frame.bounds)
         pixels = pixels.astype(np.float32) if reading.blanks else pixels
@@ -68,11 +73,15 @@ def verify_series(image: np.ndarray, series: Series) -> tuple[Verification, list
             for blank in (one.clipped(shown) for one in reading.blanks):
                 if blank.area:  # the gaps between joined tiles hold only our own filling
                     pixels[blank.slices] = decode(jpeg, blank.within(shown))
-            found = check_blocks(pixels[shown.slices], jpeg)
+            seen, widest = pixels[shown.slices], jpeg
+            if undo == "all" and frame.is_single and (history := history_of(jpeg)):
+                seen = chain.first_decode(seen, jpeg, history)
+                widest, is_chained = chain.with_both_steps(jpeg, history), True
+            found = check_blocks(seen, jpeg)
             at = Window(0, 0, *found.ruled_out.shape).moved(shown.top // 8, shown.left // 8).slices
             maps[:, number, *at] |= found[:2]
             outside, total = outside + found.outside, total + found.coefficients
-            has_data[number, *at], unseen = True, max(unseen, unseen_edits(jpeg))
+            has_data[number, *at], unseen = True, max(unseen, unseen_edits(widest))
             if (rows := jpeg.origin.rows_with_data) is not None:
                 has_data[number, *at][rows // 8 :] = False
         for blank in reading.blanks:
@@ -91,7 +100,7 @@ def verify_series(image: np.ndarray, series: Series) -> tuple[Verification, list
         zoom,
         *unseen,
         float(1 - has_data.mean()),
-        (_DAMAGED,) * bool(warnings),
+        (_DAMAGED,) * bool(warnings) + (chain.NOTE,) * is_chained,
     )
     return outcome, warnings
 
@@ -102,6 +111,7 @@ def verify(
     *,
     series: int | str | None = None,
     colour_space: str = "auto",
+    undo: str | None = None,
 ) -> Verification:
     """Check whether an image, compressed as a file was, would give that file.
 
@@ -115,6 +125,8 @@ def verify(
         As for `restore`.
     series, colour_space : optional
         As for `restore`. By default, those that a result of ours records.
+    undo : {"last", "all"}, optional
+        ``"all"`` checks through an earlier save too, if one shows. By default, as recorded.
 
     Returns
     -------
@@ -150,8 +162,9 @@ def verify(
         pixels = np.moveaxis(pixels, -1, 0)
     if opened.levels[0][0].shape[2:] != (4,) and not opened.leading:
         pixels = without_opaque_alpha(pixels)
+    undo = UNDO.checked("undo", undo or undo_of(record))
     with prefix_errors(opened.name):
-        outcome, warnings = verify_series(pixels, opened)
+        outcome, warnings = verify_series(pixels, opened, undo)
     for text in warnings:
         warn(f"{printable(opened.name)}: {text}")
     is_pyramid = isinstance(image, str | os.PathLike) and record and is_export(Path(image))

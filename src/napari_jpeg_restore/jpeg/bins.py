@@ -29,6 +29,7 @@ class Bins:
     factors: tuple[tuple[int, int], ...]  # grid points to a sample, down and across
     colour: Colour
     steps: tuple[float, ...]  # each table's typical step, kept on the host
+    corner: tuple[int, int] = (0, 0)  # where in the image it starts
 
     @property
     def step(self) -> float:
@@ -158,15 +159,16 @@ def bins_of(jpeg: JpegImage, window: Window | None = None, zoom: int = 1) -> Bin
         levels.append(np.array(blocks, np.int16, order="C"))
     tables = tables_of(jpeg)
     steps = tuple(typical_step(table) for table in tables)
-    return Bins(tuple(levels), tables, jpeg.factors, jpeg.colour, steps).zoomed(zoom)
+    return Bins(tuple(levels), tables, jpeg.factors, jpeg.colour, steps, grid[:2]).zoomed(zoom)
 
 
-def sample_of(jpeg: JpegImage, side: int = 768) -> Bins:
+def sample_of(jpeg: JpegImage, side: int = 768, cell: int = 8) -> Bins:
     """The whole image if small, else a 3x3 mosaic from across it, for image-wide estimates."""
     mcu = mcu_shape(jpeg)
     whole = whole_window(jpeg).aligned(mcu)
     spans = []
     for length, unit in zip(whole.shape, mcu, strict=True):
+        unit = math.lcm(unit, cell)
         part = max(side // 3 // unit, 1) * unit
         starts = [(length - part) * k // 6 // unit * unit for k in (1, 3, 5)]
         spans.append([(0, length)] if length <= side else [(s, s + part) for s in starts])
@@ -175,7 +177,7 @@ def sample_of(jpeg: JpegImage, side: int = 768) -> Bins:
         np.concatenate([np.concatenate([p.levels[channel] for p in row], 1) for row in parts])
         for channel in range(len(jpeg.components))
     )
-    return replace(parts[0][0], levels=levels)
+    return replace(parts[0][0], levels=levels, corner=(0, 0))
 
 
 def luma_step(jpeg: JpegImage) -> float:

@@ -23,7 +23,7 @@ class Metadata:
     comments: tuple[str, ...] = ()
 
 
-def _payloads(header: Header, marker: int, prefix: bytes) -> list[bytes]:
+def payloads(header: Header, marker: int, prefix: bytes) -> list[bytes]:
     return [
         segment.payload[len(prefix) :]
         for segment in header.extras
@@ -33,7 +33,7 @@ def _payloads(header: Header, marker: int, prefix: bytes) -> list[bytes]:
 
 def _adobe_transforms(header: Header) -> list[int]:
     """Some scanners write the segment too short to hold its flag."""
-    return [p[6] for p in _payloads(header, markers.APP14, b"Adobe") if len(p) >= 7]
+    return [p[6] for p in payloads(header, markers.APP14, b"Adobe") if len(p) >= 7]
 
 
 def colour_of(header: Header) -> Colour:
@@ -46,13 +46,13 @@ def colour_of(header: Header) -> Colour:
         space = "YCCK" if transforms and transforms[-1] else "CMYK"
         return Colour(space, header.precision, inverted=True)
     is_rgb = transforms[-1] == 0 if transforms else names == b"RGB"
-    is_jfif = bool(_payloads(header, markers.APP0, b"JFIF\0"))
+    is_jfif = bool(payloads(header, markers.APP0, b"JFIF\0"))
     return Colour("RGB" if is_rgb and not is_jfif else "YCbCr", header.precision)
 
 
 def _exif(header: Header) -> dict[int, float]:
     """The numeric tags we keep. Unreadable EXIF counts as none, as it does for viewers."""
-    for payload in _payloads(header, markers.APP1, b"Exif\0\0")[:1]:
+    for payload in payloads(header, markers.APP1, b"Exif\0\0")[:1]:
         from PIL import Image
 
         exif = Image.Exif()
@@ -69,7 +69,7 @@ def _exif(header: Header) -> dict[int, float]:
 def _dpi(header: Header, exif: dict[int, float]) -> tuple[float, float] | None:
     candidates = [
         (unit + 1, x, y)
-        for payload in _payloads(header, markers.APP0, b"JFIF\0")
+        for payload in payloads(header, markers.APP0, b"JFIF\0")
         if len(payload) >= 7
         for unit, x, y in [struct.unpack_from(">BHH", payload, 2)]
     ]
@@ -83,13 +83,13 @@ def _dpi(header: Header, exif: dict[int, float]) -> tuple[float, float] | None:
 
 def metadata_of(header: Header) -> Metadata:
     exif = _exif(header)
-    chunks = sorted(_payloads(header, markers.APP2, b"ICC_PROFILE\0"), key=lambda c: c[:1])
+    chunks = sorted(payloads(header, markers.APP2, b"ICC_PROFILE\0"), key=lambda c: c[:1])
     orientation = exif.get(ORIENTATION_TAG, 1)
     return Metadata(
         int(orientation) if orientation in range(1, 9) else 1,
         b"".join(chunk[2:] for chunk in chunks) or None,
         _dpi(header, exif),
-        tuple(p.decode(errors="replace") for p in _payloads(header, markers.COM, b"") if p),
+        tuple(p.decode(errors="replace") for p in payloads(header, markers.COM, b"") if p),
     )
 
 
@@ -97,7 +97,7 @@ def stated_space(header: Header) -> str | None:
     """RGB or YCbCr, if a stream of three components itself gives evidence of either."""
     if bytes(component.identifier for component in header.components).upper() == b"RGB":
         return "RGB"
-    if _payloads(header, markers.APP0, b"JFIF\0") or _adobe_transforms(header):
+    if payloads(header, markers.APP0, b"JFIF\0") or _adobe_transforms(header):
         return colour_of(header).space
     # Nobody codes red at a finer resolution than green.
     return "YCbCr" if len({component.sampling for component in header.components}) > 1 else None
@@ -106,7 +106,7 @@ def stated_space(header: Header) -> str | None:
 def exif_thumbnail(header: Header) -> bytes | None:
     from PIL import ExifTags, Image
 
-    for payload in _payloads(header, markers.APP1, b"Exif\0\0")[:1]:
+    for payload in payloads(header, markers.APP1, b"Exif\0\0")[:1]:
         exif = Image.Exif()
         with suppress(Exception), warnings.catch_warnings(action="ignore"):
             exif.load(payload)

@@ -24,11 +24,15 @@ _CHROMA = np.full((8, 8), 99)
 _CHROMA[:4, :4] = [[17, 18, 24, 47], [18, 21, 26, 66], [24, 26, 56, 99], [47, 66, 99, 99]]
 
 
-def standard_tables(chroma: bool = False, cap: int = 255) -> np.ndarray:
-    """libjpeg's tables for qualities 1 to 100, shaped (100, 8, 8)."""
+def scaled_to_qualities(table: np.ndarray, cap: int = 255) -> np.ndarray:
+    """A table as libjpeg scales it for qualities 1 to 100, shaped (100, 8, 8)."""
     quality = np.arange(1, 101).reshape(100, 1, 1)
     percent = np.where(quality < 50, 5000 // quality, 200 - 2 * quality)
-    return np.clip((np.array(_CHROMA if chroma else _LUMA) * percent + 50) // 100, 1, cap)
+    return np.clip((table * percent + 50) // 100, 1, cap)
+
+
+def standard_tables(chroma: bool = False, cap: int = 255) -> np.ndarray:
+    return scaled_to_qualities(np.array(_CHROMA if chroma else _LUMA), cap)
 
 
 def estimate_quality(table: np.ndarray, chroma: bool = False) -> tuple[int, bool]:

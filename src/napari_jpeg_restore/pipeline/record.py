@@ -17,6 +17,7 @@ from ..version import __version__
 from .request import Request
 
 FORMAT_VERSION = 1
+_UNDONE = "An earlier compression was undone too, so it agrees with the file only through both."
 
 
 @functools.cache
@@ -50,6 +51,7 @@ def make_record(
     hashed: bool = True,
 ) -> dict[str, Any]:
     method, options = request.method, request.options
+    is_undone = bool(report.details.get("history"))
     share = 1 - report.outside / report.coefficients if report.coefficients else None
     return {
         "format_version": FORMAT_VERSION,
@@ -67,7 +69,7 @@ def make_record(
         "consistency": {
             "constrained_to_bins": report.in_bins,
             "share_in_bins": share,
-            "note": method.consistency_note(options),
+            "note": f"{method.consistency_note(options)} {_UNDONE * is_undone}".strip(),
         },
         "warnings": [*getattr(source, "warnings", ()), *report.warnings],
     }

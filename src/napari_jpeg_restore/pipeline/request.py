@@ -7,7 +7,14 @@ from typing import Any
 
 from ..methods import find_method
 from ..methods.common.declaration import Method
-from ..methods.common.options import build_options
+from ..methods.common.options import Option, build_options
+
+UNDO = Option(
+    "last",
+    "all: also undo an earlier compression, where one shows. The result then agrees with the file "
+    "only through both saves.",
+    choices=("last", "all"),
+)
 
 
 @dataclass(frozen=True)
@@ -18,13 +25,14 @@ class Request:
     options: Any
     device: str
     is_automatic: bool = False  # the method was left to us
+    undo: str = "last"
 
     @classmethod
     def of(cls, method: str, device: str, options: dict[str, Any]) -> Request:
-        found = find_method(method)
-        return cls(
-            found.name, build_options(found.options, found.name, options), device, method == "auto"
-        )
+        found, own = find_method(method), dict(options)
+        undo = UNDO.checked("undo", own.pop("undo", UNDO.default))
+        checked = build_options(found.options, found.name, own)
+        return cls(found.name, checked, device, method == "auto", undo)
 
     @classmethod
     def recorded(cls, record: dict[str, Any], device: str = "auto", **overrides: Any) -> Request:
@@ -37,7 +45,7 @@ class Request:
         return {
             name: {"function": getattr(value, "__name__", "unnamed")} if callable(value) else value
             for name, value in values.items()
-        }
+        } | ({"undo": self.undo} if self.undo != UNDO.default else {})
 
     @property
     def method(self) -> Method:
@@ -50,3 +58,7 @@ class Request:
     @property
     def has_uncertainty(self) -> bool:
         return getattr(self.options, "uncertainty", False)
+
+
+def undo_of(record: dict[str, Any] | None) -> str:
+    return (record or {}).get("options", {}).get("undo", UNDO.default)

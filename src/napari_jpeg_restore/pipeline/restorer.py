@@ -56,8 +56,11 @@ class Restorer:
             frame = self.series.levels[frame_window.level][frame_window.frame]
             samples = [] if frame.is_single else self._samples.get(frame, frame.sample)
             pilot = next((p for p in samples if coding_of(p) == coding_of(jpeg)), jpeg)
+            request = self.request
+            if request.undo == "all" and not frame.is_single:
+                raise JpegRestoreError('undo="all" needs a single JPEG, not tiles or strips.')
             held.append(
-                (yield from make_plan(pilot, self.request.method, self.request.options, device))
+                (yield from make_plan(pilot, request.method, request.options, device, request.undo))
             )
         return held[0]
 

@@ -127,13 +127,15 @@ def request_for(opened: Series | CodedImage, request: Request) -> Request:
         return request
     if not request.is_automatic:
         raise needs_pnp_error(opened)
-    return Request.of("pnp", request.device, {})
+    return Request.of("pnp", request.device, {"undo": request.undo})
 
 
 def _restore_coded(
     coded: CodedImage, request: Request, region: Sequence[int] | None
 ) -> Work[Result]:
     window = checked_region(region, coded)
+    if request.undo == "all":
+        raise JpegRestoreError(f'undo="all" needs a JPEG, and this is {coded.kind}.')
     with prefix_errors(coded.name):
         try:
             check_pixels(*window.shape)
@@ -212,7 +214,9 @@ def restore(
     progress : callable, optional
         Called with the fraction done and a message. Raising from it cancels the run.
     **options
-        The method's own. ``jpeg-restore --method NAME --help`` lists them.
+        The method's own. ``jpeg-restore --method NAME --help`` lists them. Every method also
+        takes ``undo``: ``"last"``, the default, or ``"all"``, which undoes an earlier
+        compression too where one shows. That result agrees with the file only through both saves.
 
     Returns
     -------

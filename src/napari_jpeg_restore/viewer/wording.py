@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ..jpeg.history import History, history_of
+from ..jpeg.history import history_of
 from ..readers.coded import CodedImage
 from ..readers.opening import representative
 from .origins import LayerSnapshot, find_source
@@ -14,6 +14,7 @@ from .results import LayerResult
 class Description(NamedTuple):
     words: str
     orientation: int = 1
+    has_history: bool = False
 
 
 def describe(snapshot: LayerSnapshot) -> Description:
@@ -24,17 +25,23 @@ def describe(snapshot: LayerSnapshot) -> Description:
     lines = [f"Quality {jpeg.quality}, {jpeg.sampling}, {jpeg.colour.precision}-bit {jpeg.mode}."]
     if source.channel is not None:
         lines.append(f"Channel {source.channel + 1} of {opened.name}.")
-    if (history := history_of(jpeg)) != History():
-        lines.append(f"{history} Restoring undoes only the last one.")
+    if history := history_of(jpeg, with_chroma=False):
+        lines.append(str(history))
     lines += [*opened.warnings, *jpeg.origin.warnings]
-    return Description(" ".join(lines), opened.metadata.orientation)
+    return Description(
+        " ".join(lines),
+        opened.metadata.orientation,
+        bool(history) and opened.levels[0][0].is_single,
+    )
 
 
 def what_changed(outcome: LayerResult) -> str:
     record, (typical, largest) = outcome.record, outcome.change
     consistency, where = record["consistency"], ", at the centre" * bool(outcome.tiles)
     lines = [f"typical change {typical:.1f} grey levels, largest {largest:.0f}{where}."]
-    if consistency["constrained_to_bins"] or (consistency["share_in_bins"] or 0) >= 0.999:
+    if record["details"].get("history"):
+        lines.append("An earlier compression was undone too; Verify checks it through both.")
+    elif consistency["constrained_to_bins"] or (consistency["share_in_bins"] or 0) >= 0.999:
         is_estimated = record["source"]["coefficients_estimated"]
         what = "the JPEG as estimated from pixels" if is_estimated else "the file"
         lines.append(f"It still agrees with {what}.")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,10 +14,12 @@ from ...compute.dispatch import to_host
 from ...compute.progress import Steps, Work, in_background, in_parallel
 from ...compute.tiling import Window, split
 from ...jpeg.bins import bins_of, mcu_shape, whole_window
+from ...jpeg.history import history_of
 from ...jpeg.image import JpegImage
 from ...jpeg.limits import check_pixels
 from ...jpeg.pixels import add_residual, clip_within_bins, planes_to_pixels, to_pixel_grid
 from .declaration import Method, Plan, WindowResult
+from .undoing import earlier_sample, undoing
 
 _GPU_TILE_SCALE = 2  # a GPU needs more work in each launch
 
@@ -34,10 +37,20 @@ class TileWatcher(NamedTuple):
         )
 
 
-def make_plan(jpeg: JpegImage, method: Method, options: Any, device: Device) -> Work[Plan]:
-    def planning() -> Steps[Plan]:
-        plan = method.plan(jpeg, options, device)
+def make_plan(
+    jpeg: JpegImage, method: Method, options: Any, device: Device, undo: str = "last"
+) -> Work[Plan]:
+    def plan_for(image: JpegImage) -> Steps[Plan]:
+        plan = method.plan(image, options, device)
         return plan if isinstance(plan, Plan) else (yield from plan)
+
+    def planning() -> Steps[Plan]:
+        plan = yield from plan_for(jpeg)
+        if undo == "last":
+            return plan
+        if history := history_of(jpeg):
+            plan = undoing(plan, (yield from plan_for(earlier_sample(jpeg, history))), history)
+        return replace(plan, details=plan.details | {"history": history.to_dict()})
 
     return in_background(planning(), "Preparing")
 

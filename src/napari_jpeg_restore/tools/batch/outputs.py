@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -43,6 +43,7 @@ class Settings:
     report: bool = False
     overwrite: bool = False
     on_cluster: bool = False
+    case: dict[str, Any] = field(default_factory=dict)  # what `report` takes about it
 
 
 def format_for(opened: Opened, settings: Settings) -> str:
@@ -122,5 +123,5 @@ def write_outputs(
         save_uncertainty(todo["uncertainty"], result.uncertainty, metadata, run, overwrite)
     if "report" in todo:
         write = partial(report, result, opened, todo["report"], overwrite=overwrite)
-        yield from call(write, "Writing the report")
+        yield from call(partial(write, delivered=target, **settings.case), "Writing the report")
     return result.record, True

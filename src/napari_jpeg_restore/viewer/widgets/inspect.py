@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, Label, SpinBox
+from qtpy.QtCore import Qt
 from qtpy.QtGui import QColor, QPainter, QPixmap
 
 from ...compute.progress import call
@@ -63,6 +64,8 @@ class InspectWidget(Panel):
             "Recover" if self.estimates else "Inspect", self.purpose, self.main_action
         )
         self.facts, self.table, self.histogram = text(), text(), Label()
+        self.thumbnail = Label(tooltip="The thumbnail that the file holds.")
+        self.location = CheckBox(text="Include where it was taken", visible=not self.estimates)
         self.table.native.setStyleSheet("font-family: monospace")
         self.grid = CheckBox(
             text="Show the block grid", tooltip="Draw the 8x8 blocks over the layer."
@@ -80,11 +83,19 @@ class InspectWidget(Panel):
         caption = text("Counts of each level, on a log scale:")
         choices = group(self.component, self.frequency, layout="horizontal")
         self.details = group(
-            self.facts, self.grid, choices, self.table, caption, self.histogram, labels=False
+            self.facts,
+            self.thumbnail,
+            self.grid,
+            choices,
+            self.table,
+            caption,
+            self.histogram,
+            labels=False,
         )
         self.lay_out(
             text(self.purpose),
             group(self.layer),
+            self.location,
             row(self.run, self.cancel),
             self.details,
         )
@@ -96,10 +107,12 @@ class InspectWidget(Panel):
     def main_action(self) -> None:
         snapshot, layer = self.snapshot(self.layer), self.layer.value
 
+        location = self.location.value
+
         def look() -> tuple[Inspection, tuple[int, int]]:
             opened = find_source(snapshot, self.estimates).opened
             jpeg = getattr(opened, "in_memory_jpeg", None)
-            return inspect(opened), jpeg.offset if jpeg else (0, 0)
+            return inspect(opened, location=location), jpeg.offset if jpeg else (0, 0)
 
         def done(found: tuple[Inspection, tuple[int, int]]) -> tuple[str, Inspection]:
             self._offsets[layer.unique_id] = found[1]
@@ -113,6 +126,10 @@ class InspectWidget(Panel):
         found, layer = self.found, self.layer.value
         self.details.visible = found is not None
         self.facts.value = "\n".join(f"{k}: {v}" for k, v in found.facts().items()) if found else ""
+        pixmap = QPixmap()
+        if found and found.thumbnail and pixmap.loadFromData(found.thumbnail, "JPEG"):
+            pixmap = pixmap.scaled(200, 160, Qt.AspectRatioMode.KeepAspectRatio)
+        self.thumbnail.native.setPixmap(pixmap)
         with self.grid.changed.blocked(), self.component.changed.blocked():
             self.grid.value = bool(found and made_from(self.viewer, layer, "grid"))
             self.component.choices = list(range(1, len(found.tables) + 1 if found else 2))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from concurrent.futures import CancelledError, Future
+from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar
 
@@ -14,7 +15,7 @@ from qtpy.QtCore import QTimer
 from ...compute.device import why_no_gpu
 from ...compute.progress import Work, call
 from ...methods.common.declaration import Method
-from ...pipeline.request import Request
+from ...pipeline.request import UNDO, Request
 from ...pipeline.whole import iter_restore
 from ...tools.simulate import simulate
 from ..layers import frame_on_screen, made_from, required_region, role_of
@@ -74,6 +75,9 @@ class RestoreWidget(Panel):
             text="Only the selected rectangle",
             tooltip=tip("A quick preview of a rectangle that is selected in a Shapes layer."),
         )
+        self.undo = CheckBox(
+            text="Undo the earlier compression too", tooltip=tip(UNDO.help.partition(". ")[2])
+        )
         self.curtain = CheckBox(
             text="Curtain", tooltip=tip("Before to the left, after to the right. Drag the line.")
         )
@@ -100,6 +104,7 @@ class RestoreWidget(Panel):
         self.lay_out(
             group(self.layer),
             self.info,
+            self.undo,
             self.turn,
             self.estimate,
             self.locate,
@@ -125,6 +130,8 @@ class RestoreWidget(Panel):
     def set_control(self, name: str, value: Any) -> None:
         if name in self.controls:
             self.settings.set(name, value)
+        elif name == "undo":
+            self.undo.value = UNDO.checked(name, value) == "all"
         else:
             super().set_control(name, value)
         self._slid.stop()
@@ -137,7 +144,7 @@ class RestoreWidget(Panel):
         return self._made
 
     def request(self) -> Request:
-        return self.settings.request()
+        return replace(self.settings.request(), undo="all" if self.undo.value else "last")
 
     def restored(self) -> Any:
         """The picked layer's restoration: the selected one, this method's, or the last."""
@@ -176,14 +183,15 @@ class RestoreWidget(Panel):
             if isinstance(error := future.exception(), CancelledError):
                 return
             self.estimate.visible = self.locate.visible = isinstance(error, NoJpegError)
-            self.info.value, self._orientation = (
+            self.info.value, self._orientation, has_history = (
                 Description(explain(error)) if error else future.result()
             )
+            self.undo.visible = has_history or self.undo.value
             self.turn.visible = self._orientation != 1 and not is_turned(layer)
 
-        self.estimate.value = self.estimate.visible = self.locate.visible = self.turn.visible = (
-            False
-        )
+        self.estimate.value = self.undo.value = False
+        for offer in (self.estimate, self.undo, self.locate, self.turn):
+            offer.visible = False
         self.info.value = "Open a JPEG, or try File > Open Sample." if layer is None else "Reading…"
         if layer is None:
             self._describing.cancel()

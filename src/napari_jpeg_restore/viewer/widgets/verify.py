@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from magicgui.widgets import FileEdit, LineEdit
 
 from ...compute.progress import call
 from ...errors import JpegRestoreError, printable
@@ -12,13 +13,14 @@ from ...evidence.replay import replay
 from ...evidence.report import report
 from ...evidence.verification import Verification, verify
 from ...jpeg.limits import check_pixels
+from ...pipeline.request import undo_of
 from ...writers.metadata import OutputMetadata
-from ..layers import drop, geometry_of, place, role_of, source_of
+from ..layers import drop, geometry_of, place, role_of, selected_region, source_of
 from ..origins import find_source, lead_of
 from ..pairs import restored_layers
 from ..results import result_of
 from .panel import Panel
-from .parts import group, row, text
+from .parts import group, row, text, tip
 
 
 def _is_lossy(layer: Any) -> bool:
@@ -51,10 +53,19 @@ class VerifyWidget(Panel):
         self.replay = self.button(
             "Replay…", "Repeat a saved result's run, and compare.", self._replay
         )
+        self.case, self.examiner, self.notes = (
+            LineEdit(label=label) for label in ("Case", "Examiner", "Notes")
+        )
+        self.delivered = FileEdit(
+            label="Saved result",
+            tooltip=tip("The file that you hand in, to be named with its hash."),
+        )
         self.lay_out(
             text("Checks that the JPEG does not rule an image out."),
             group(self.image, self.source),
             row(self.run, self.cancel),
+            text("For the report, all optional. A selected rectangle is shown enlarged."),
+            group(self.case, self.examiner, self.notes, self.delivered),
             row(self.report, self.replay),
         )
 
@@ -80,13 +91,15 @@ class VerifyWidget(Panel):
             self.source.value,
         )
 
+        undo = undo_of(self.image.value.metadata.get("jpeg_restore"))
+
         def check() -> Verification:
             found = find_source(source)
             if found.channel is not None:
                 raise JpegRestoreError("one channel alone cannot be checked. Open the whole file.")
             opened = found.opened
             check_pixels(int(np.prod(image.data.shape[: layer.ndim])))
-            return verify(np.asarray(image.data), opened)
+            return verify(np.asarray(image.data), opened, undo=undo)
 
         def done(outcome: Verification) -> tuple[str, Verification]:
             if outcome.consistent:
@@ -115,11 +128,14 @@ class VerifyWidget(Panel):
         result = outcome.result if outcome else None
         if not (outcome and result) or outcome.source.channel is not None:
             raise JpegRestoreError("as Image, choose an unedited restored layer of a single image.")
+        crop = selected_region(self.viewer, self.image.value)
+        case = {name: getattr(self, name).value for name in ("case", "examiner", "notes")}
+        case |= {"delivered": self.delivered.line_edit.value or None, "crops": [crop] * bool(crop)}
         if path := self.ask_path(
             "Save the report", f"{outcome.source.snapshot.name}.html", "HTML (*.html)"
         ):
             work = call(
-                lambda: report(result, outcome.source.opened, path, overwrite=True),
+                lambda: report(result, outcome.source.opened, path, overwrite=True, **case),
                 "Writing",
             )
             self.start(work, lambda _: (f"Wrote {printable(path.name)}.", None))

@@ -1,0 +1,181 @@
+"""`locate`: where an image does not share the compression history of the rest."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...compute.blocks import repeat, to_blocks
+from ...errors import printable
+from ...jpeg.history import History
+from ...jpeg.history.likelihood import noise_on
+from ...jpeg.history.scores import block_scores, is_judged
+from ...readers.opening import Source
+from .regions import Group, find_groups
+from .subject import Subject, subject_of
+
+LIMITS = (
+    "It cannot see an edit after which the image was resized or saved more coarsely, one made "
+    "before the first save, or a copy on the same block grid. Finding nothing proves nothing, and "
+    "a region shows a different history, not why: a caption or a logo is one too."
+)
+
+
+@dataclass(frozen=True)
+class Region:
+    """An area that `locate` found.
+
+    Attributes
+    ----------
+    box : (top, left, bottom, right)
+        In the stored pixels, before any EXIF rotation.
+    evidence : str
+        In plain words.
+    log_false_alarms : float
+        To base 10, how many areas this striking chance would give, if blocks failed independently.
+
+    Examples
+    --------
+    >>> import napari_jpeg_restore as jr
+    >>> from skimage import data
+    >>> image = jr.restore(jr.simulate(data.grass(), quality=60), "tv").decoded
+    >>> image[96:200, 96:200] = data.gravel()[:104, :104]
+    >>> jr.locate(jr.simulate(image, quality=95)).regions[0].log_false_alarms < -20
+    True
+    """
+
+    box: tuple[int, int, int, int]
+    evidence: str
+    log_false_alarms: float
+
+    def __str__(self) -> str:
+        top, left, bottom, right = self.box
+        return f"Rows {top} to {bottom - 1}, columns {left} to {right - 1}: {self.evidence}"
+
+
+@dataclass(frozen=True, eq=False)
+class Location:
+    """What `locate` found. It prints in plain words, and ``to_dict()`` gives it ready for JSON.
+
+    Attributes
+    ----------
+    name, history : str
+        The source's name, and what is known of its earlier save.
+    regions : tuple of Region
+        The most striking first.
+    mask : ndarray of bool
+        True for each pixel in a region.
+    score : ndarray of float32
+        For each pixel, its block's evidence of an edit: from -8, against, to 8, for.
+    undecided : ndarray of bool
+        True where a block cannot be judged, being flat, clipped, or without an earlier save.
+
+    Examples
+    --------
+    >>> import napari_jpeg_restore as jr
+    >>> from skimage import data
+    >>> found = jr.locate(jr.simulate(data.grass(), quality=60))
+    >>> found.regions, bool(found.undecided.all())
+    ((), True)
+    """
+
+    name: str
+    history: str
+    regions: tuple[Region, ...]
+    mask: np.ndarray = field(repr=False)
+    score: np.ndarray = field(repr=False)
+    undecided: np.ndarray = field(repr=False)
+
+    @property
+    def verdict(self) -> str:
+        if self.undecided.all():
+            return "Nothing can be judged, since that needs the traces of an earlier compression."
+        count = len(self.regions)
+        found = f"{count} regions do" if count > 1 else f"{'One' if count else 'No'} region does"
+        if not count:
+            found = "No region was found that does"
+        return f"{found} not share that history. {self.undecided.mean():.0%} could not be judged."
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            "history": self.history,
+            "verdict": self.verdict,
+            "regions": [asdict(region) for region in self.regions],
+            "undecided": float(self.undecided.mean()),
+            "limits": LIMITS,
+        }
+
+    def __str__(self) -> str:
+        first = f"{printable(self.name)}: {self.history} {self.verdict}"
+        return "\n".join([first, *(f"- {region}" for region in self.regions), LIMITS])
+
+
+def _region(group: Group, offset: tuple[int, int]) -> Region:
+    (top, bottom), (left, right) = (
+        (8 * span.start + first, 8 * span.stop + first)
+        for span, first in zip(group.box, offset, strict=True)
+    )
+    evidence = (
+        f"{group.failed} of the {group.judged} blocks that can be judged here lack the traces "
+        "that the earlier compression left in the rest of the image."
+    )
+    return Region((top, left, bottom, right), evidence, round(group.log_false_alarms, 1))
+
+
+def locate_in(subject: Subject) -> Location:
+    shape = subject.luma.shape
+    mask, score = np.zeros(shape, bool), np.zeros(shape, np.float32)
+    regions: tuple[Region, ...] = ()
+    if lattice := subject.lattice:
+        whole = tuple(
+            slice(first, first + (length - first) // 8 * 8)
+            for first, length in zip(lattice.offset, shape, strict=True)
+        )
+        scores = block_scores(subject.luma[whole], lattice, subject.last_table)
+        # Clipping takes a block off the lattice too, and the last save blurs what was clipped.
+        margin = 1 + 2 * float(np.median(noise_on((4, 4), subject.last_table)[:4, :4]))
+        scores[(to_blocks(subject.headroom[whole]).min(axis=(2, 3)) < margin) & (scores < 0)] = 0
+        groups, blocks = find_groups(scores), np.zeros(scores.shape, bool)
+        for group in groups:
+            blocks[group.box] |= group.blocks
+        mask[whole], score[whole] = repeat(blocks, 8, 8), repeat(-scores, 8, 8)
+        regions = tuple(_region(group, lattice.offset) for group in groups)
+    return Location(subject.name, str(History(lattice)), regions, mask, score, ~is_judged(score))
+
+
+def locate(source: Source | ArrayLike) -> Location:
+    """Find the areas of an image that lack the traces of an earlier save which the rest has.
+
+    It uses no training data. It cannot see through resizing or a coarser last save, so finding
+    nothing proves nothing.
+
+    Parameters
+    ----------
+    source : path, bytes, binary file, JpegImage or array
+        One 8-bit image, in grey or colour: a JPEG, or a lossless file or array.
+
+    Returns
+    -------
+    Location
+        The regions, a mask, a score map, and where nothing can be judged.
+
+    Raises
+    ------
+    JpegRestoreError
+        If the source cannot be read, is damaged, or is not one 8-bit image.
+
+    Examples
+    --------
+    >>> import napari_jpeg_restore as jr
+    >>> from skimage import data
+    >>> image = jr.restore(jr.simulate(data.grass(), quality=60), "tv").decoded
+    >>> image[96:200, 96:200] = data.gravel()[:104, :104]
+    >>> found = jr.locate(jr.simulate(image, quality=95))
+    >>> len(found.regions), bool(found.mask[150, 150])
+    (1, True)
+    """
+    return locate_in(subject_of(source))

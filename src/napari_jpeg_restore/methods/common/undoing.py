@@ -1,0 +1,87 @@
+"""``undo="all"``: any method, run on an earlier save's levels too, and used where those hold."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...compute.blocks import repeat
+from ...compute.dispatch import to_host
+from ...compute.progress import Steps
+from ...jpeg.bins import Bins, sample_of
+from ...jpeg.colour import Colour
+from ...jpeg.history import History
+from ...jpeg.history.grid import EarlierGrid
+from ...jpeg.history.levels import EarlierLevels, earlier_levels, foreign_pixels, working_table
+from ...jpeg.image import Component, JpegImage
+from ...jpeg.tables import typical_step
+from .declaration import Plan, TileSolution
+
+_MARGIN = 16  # more context, for the earlier blocks that a tile cuts
+
+
+def _earlier(bins: Bins, history: History) -> tuple[Bins, EarlierGrid, list[EarlierLevels]]:
+    """The earlier save's bins over a window. Without a chroma history, they are of luma alone."""
+    lattices = history.lattices
+    start = tuple(np.subtract(lattices[-1].offset, bins.corner).tolist())
+    cell = 8 * lattices[-1].factors[0], 8 * lattices[-1].factors[1]
+    grids = [EarlierGrid(bins.shape[1:], start, one.factors, cell) for one in lattices]
+    found = [earlier_levels(bins, k, one, grids[k]) for k, one in enumerate(lattices)]
+    tables = np.array([working_table(bins, one, k) for k, one in enumerate(lattices)], np.float32)
+    earlier = Bins(
+        tuple(np.ascontiguousarray(one.levels) for one in found),
+        tables,
+        tuple(one.factors for one in lattices),
+        bins.colour if history.chroma else Colour("grey"),
+        tuple(map(typical_step, tables)),
+    )
+    return earlier, grids[0], found
+
+
+def earlier_sample(jpeg: JpegImage, history: History) -> JpegImage:
+    """Enough of the earlier file for a method to make its plan from."""
+    bins = _earlier(sample_of(jpeg, cell=16), history)[0]
+    tall, wide = bins.factors[-1]
+    components = tuple(
+        Component(levels, table.astype(np.uint16), (tall // down, wide // across))
+        for levels, table, (down, across) in zip(
+            bins.levels, bins.tables, bins.factors, strict=True
+        )
+    )
+    return JpegImage(components, *bins.shape[1:], bins.colour)
+
+
+def _part(steps: Steps[TileSolution], start: float) -> Steps[TileSolution]:
+    try:
+        while True:
+            yield start + next(steps) / 2
+    except StopIteration as stop:
+        return stop.value
+
+
+def undoing(last: Plan, first: Plan, history: History) -> Plan:
+    zoom, luma = last.zoom, history.lattices[0]
+
+    def solve(bins: Bins) -> Steps[TileSolution]:
+        plain = yield from _part(last.solve(bins), 0)
+        host = replace(
+            bins,
+            levels=tuple(map(to_host, bins.levels)),
+            tables=to_host(bins.tables),
+            factors=tuple((tall // zoom, wide // zoom) for tall, wide in bins.factors),
+        )
+        earlier, grid, found = _earlier(host, history)
+        undone = yield from _part(first.solve(earlier.zoomed(zoom).on(bins.xp)), 0.5)
+        inside = tuple(slice(zoom * span.start, zoom * span.stop) for span in grid.inside)
+        planes, foreign = np.array(to_host(plain.planes)), foreign_pixels(host, luma, grid)
+        for channel, one in enumerate(found):
+            agreed = one.decoded.copy()
+            host.project_channel(agreed, channel)
+            # What the levels fail to explain of the file is put back.
+            change = to_host(undone.planes[channel])[inside] - planes[channel]
+            change += repeat(agreed - one.decoded, zoom, zoom)
+            planes[channel] += repeat(one.trust * ~foreign, zoom, zoom) * change
+        return replace(plain, planes=bins.xp.asarray(planes))
+
+    return replace(last, solve=solve, halo=last.halo + _MARGIN, in_bins=False, amend=None)
