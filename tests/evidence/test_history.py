@@ -57,9 +57,12 @@ def test_the_table_and_the_grid_are_found(shift):
 def test_a_table_of_no_known_family_is_found():
     table = np.random.default_rng(1).integers(12, 24, 64)
     Image.fromarray(GREY).save(first := io.BytesIO(), "JPEG", qtables=[table.tolist()])
-    luma = jr.inspect(encode(decoded(first.getvalue()), 98)).history["luma"]
+    found = jr.inspect(encode(decoded(first.getvalue()), 98))
+    luma = found.history["luma"]
     seen = np.array(luma["seen"], bool).ravel()
-    assert seen.sum() > 20 and np.abs(np.ravel(luma["table"]) - table)[seen].max() <= 1
+    error = np.abs(np.ravel(luma["table"]) - table)
+    # Where only the first multiple occurs, the file keeps no more than its bin.
+    assert seen.all() and not error[:24].any() and np.all(error <= found.tables[0].ravel() / 2)
 
 
 @pytest.mark.parametrize("quality", [30, 60, 75, 90, 98])

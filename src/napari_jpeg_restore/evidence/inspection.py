@@ -9,9 +9,10 @@ import numpy as np
 
 from ..errors import prefix_errors, printable
 from ..jpeg.families import family_of
+from ..jpeg.header import Header
 from ..jpeg.history import History, history_of
 from ..jpeg.image import JpegImage
-from ..jpeg.markers import image_length
+from ..jpeg.markers import APP0, COM, image_length, segments
 from ..jpeg.metadata import exif_thumbnail
 from ..jpeg.provenance import marker_names, stated_facts
 from ..jpeg.tables import estimate_quality
@@ -191,11 +192,21 @@ def _rounding(histograms: np.ndarray) -> str:
     return "up" if lean.sum() > 0 else "down"
 
 
-def _trailing_bytes(frame: FileFrame) -> int:
-    if frame.span[0]:  # it lies within another kind of file
-        return 0
-    length = image_length(frame.source_file.read_at(*frame.span))
-    return frame.source_file.size - length if length else 0
+def _with_segments(found: Inspection, frame: FileFrame, location: bool) -> Inspection:
+    data = frame.source_file.read_at(*frame.span)
+    header = Header(
+        extras=[
+            one for one in segments(data) if one.marker == COM or APP0 <= one.marker < APP0 + 16
+        ]
+    )
+    length = 0 if frame.span[0] else image_length(data)  # in a container, nothing trails
+    return replace(
+        found,
+        markers=marker_names(header),
+        stated=stated_facts(header, location),
+        trailing_bytes=frame.source_file.size - length if length else 0,
+        thumbnail=exif_thumbnail(header),
+    )
 
 
 def inspect_jpeg(jpeg: JpegImage) -> Inspection:
@@ -264,14 +275,7 @@ def inspect(
     """
     opened = open_series(source, Choice(series, colour_space))
     if isinstance(frame := opened.levels[0][0], FileFrame) and opened.in_memory_jpeg:
-        header = frame.header()
-        return replace(
-            inspect_jpeg(frame.jpeg),
-            markers=marker_names(header),
-            stated=stated_facts(header, location),
-            trailing_bytes=_trailing_bytes(frame),
-            thumbnail=exif_thumbnail(header),
-        )
+        return _with_segments(inspect_jpeg(frame.jpeg), frame, location)
     if opened.in_memory_jpeg:
         return inspect_jpeg(opened.in_memory_jpeg)
     with prefix_errors(opened.name):

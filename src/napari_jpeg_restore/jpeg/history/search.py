@@ -48,7 +48,9 @@ def fit_table(evidence: np.ndarray, candidates: np.ndarray) -> Lattice:
         steps = evidence.argmax(axis=1) + 1
         misfit = np.abs(np.log(candidates / steps))[:, seen].sum(axis=1)
         shape, known = candidates[misfit.argmin()], None
-        steps = (evidence - np.abs(np.log(STEPS / shape[:, None]))).argmax(axis=1) + 1
+        # If one multiple alone shows, every step in its bin fits. The middle one errs least.
+        is_tied = (evidence > best[:, None] - 2) & (np.abs(np.log(STEPS / steps[:, None])) < 0.4)
+        steps = np.rint((is_tied @ STEPS) / is_tied.sum(axis=1)).astype(int)
         table = np.where(seen, steps, shape)
     total = float(evidence[every, table - 1][seen].sum())
     return Lattice(table.reshape(8, 8).astype(np.float32), seen.reshape(8, 8), total, known)
