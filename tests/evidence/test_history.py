@@ -52,6 +52,7 @@ def test_the_table_and_the_grid_are_found(shift):
     assert found["luma"]["table"] == jr.read(encode(COLOUR, 40)).components[0].table.tolist()
     assert found["luma"]["offset"] == [-k % 8 for k in shift]
     assert found["chroma"]["offset"] == [-k % 16 for k in shift]
+    assert found["chroma"]["subsampling"] == [2, 2]
 
 
 def test_a_table_of_no_known_family_is_found():

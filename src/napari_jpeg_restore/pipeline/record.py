@@ -17,7 +17,7 @@ from ..version import __version__
 from .request import Request
 
 FORMAT_VERSION = 1
-_UNDONE = "An earlier compression was undone too, so it agrees with the file only through both."
+_UNDONE = "Where an earlier compression was undone too, it agrees with the file only through both."
 
 
 @functools.cache
@@ -51,7 +51,8 @@ def make_record(
     hashed: bool = True,
 ) -> dict[str, Any]:
     method, options = request.method, request.options
-    is_undone = bool(report.details.get("history"))
+    # A stack's details are its first frame's, but any frame may have had a history.
+    is_undone = request.undo == "all" and not report.in_bins
     share = 1 - report.outside / report.coefficients if report.coefficients else None
     return {
         "format_version": FORMAT_VERSION,

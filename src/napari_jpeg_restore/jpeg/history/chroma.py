@@ -52,6 +52,7 @@ def find_chroma(bins: Bins, luma: Lattice) -> Lattice | None:
             for factors in ((2, 2), (1, 2), (1, 1))
             for down, across in product(*map(range, factors))
         ),
-        key=lambda one: one.evidence,
+        # By the pixel: a finer sampling has more blocks, which smooth chroma lets half fit.
+        key=lambda one: one.evidence * one.factors[0] * one.factors[1],
     )
     return found if found.evidence > _LEAST_EVIDENCE * (1 if luma.known else 4) else None
