@@ -62,7 +62,9 @@ def _is_credible(lattice: Lattice, terms: np.ndarray) -> bool:
     ones, twos, more = ((levels == 1).sum(0), (levels == 2).sum(0), (levels > 2).sum(0))
     is_natural = (twos >= 2) & (ones > twos) & (ones + twos + more >= 15)
     steps = lattice.table[:3, :3][lattice.seen[:3, :3]]
-    if lattice.known is None and not (len(steps) >= 4 and steps.max() <= 4 * steps.min()):
+    is_even = len(steps) >= 4 and steps.max() <= 4 * steps.min()
+    # The straight lines of a screenshot fill only the first row and column.
+    if lattice.known is None and not (is_even and lattice.seen[1:, 1:].sum() >= 3):
         return False
     needed = 5 if lattice.known is None else 1 if any(lattice.offset) else 2
     return lattice.evidence > _LEAST_EVIDENCE and is_natural.sum() >= needed
