@@ -66,7 +66,7 @@ def test_a_table_of_no_known_family_is_found():
     assert seen.all() and not error[:24].any() and np.all(error <= found.tables[0].ravel() / 2)
 
 
-@pytest.mark.parametrize("quality", [30, 60, 75, 90, 98])
+@pytest.mark.parametrize("quality", [12, 30, 60, 75, 90, 98])
 def test_drawings_saved_once_have_no_history(quality):
     y, x = np.mgrid[:300, :400]
     page = Image.new("L", (400, 300), 235)
@@ -75,7 +75,7 @@ def test_drawings_saved_once_have_no_history(quality):
     )
     drawings = [np.dstack([x * 0.6, y * 0.8, (x + y) / 3]), np.hypot(x - 99, y - 80) / 2]
     drawings += [40 + 170 * ((x // side + y // side) % 2) for side in (3, 8, 12, 25)]
-    for pixels in (*drawings, np.array(page), data.logo()[..., :3], GREY):
+    for pixels in (*drawings, np.array(page), data.logo()[..., :3], data.cell(), GREY):
         assert jr.inspect(encode(pixels.astype(np.uint8), quality)).history is None
 
 

@@ -36,6 +36,7 @@ def test_the_manifest_has_every_method_and_asks_nothing_about_ordinary_files(mod
         "open",
         "verify",
         "inspect",
+        "locate",
         "compare",
         "recover",
         *METHODS,

@@ -84,7 +84,7 @@ def test_earlier_compression_is_mentioned(model, make, wait, tmp_path):
     model.open(tmp_path / "twice.jpg")
     widget = make("tv")
     wait(lambda: "Quality 85" in widget.info.value)
-    assert "undoes only the last" in widget.info.value
+    assert "earlier compression" in widget.info.value and not widget.undo.native.isHidden()
 
 
 def test_verify_report_and_replay(model, make, press, jpeg_path, tmp_path):

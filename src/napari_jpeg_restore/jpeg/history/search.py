@@ -14,6 +14,8 @@ from .likelihood import SMOOTH_ROUNDING, STEPS, comb_evidence, gap_evidence, is_
 
 SEEN = 9.0  # nats for one frequency; picking the best of 255 steps gives up to 5.5 by chance
 _SEARCHED, _SEARCH_BLOCKS, _LEAST_EVIDENCE = ZIGZAG[:6], 3000, 60
+_PAST_OWN = 1.2  # times the last save's step
+_ONE_WAY = [f for f in range(64) if f < 8 or f % 8 == 0]  # flat along one axis
 _ENOUGH_TEXTURED = 600  # blocks
 
 
@@ -98,7 +100,7 @@ def _grid_evidence(plane: np.ndarray, last_table: np.ndarray | None) -> np.ndarr
     noise, totals = np.hypot(noise, SMOOTH_ROUNDING / 2), np.zeros(64)
     for v, u in zip(*np.divmod(_SEARCHED, 8), strict=True):
         terms = (shifted[v] @ regions @ shifted[u].T).reshape(-1, 64).T
-        least = 0 if last_table is None else int(1.2 * last_table[v, u])  # past its own lattice
+        least = 0 if last_table is None else int(_PAST_OWN * last_table[v, u])
         totals += comb_evidence(terms, noise[v, u])[:, least:].max(axis=1, initial=0)
     return totals.reshape(8, 8)
 
@@ -109,6 +111,8 @@ def _at(
     terms = _usable(sliding_window_view(plane, (8, 8))[offset[0] :: 8, offset[1] :: 8])
     noise = np.hypot(noise_on(offset, last_table), SMOOTH_ROUNDING).ravel()
     evidence = np.concatenate([comb_evidence(terms[None, :, f], noise[f], 4) for f in range(64)])
+    if last_table is not None:  # in smooth areas, its own steps and their halves show on any grid
+        evidence[_ONE_WAY] *= _PAST_OWN * last_table.reshape(64, 1)[_ONE_WAY] < STEPS
     return replace(fit_table(evidence, known_tables().luma), offset=offset), terms
 
 
