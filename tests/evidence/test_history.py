@@ -6,7 +6,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import encode
+from helpers import encode, pillow
 from PIL import Image, ImageDraw, ImageOps
 from skimage import data
 
@@ -22,16 +22,12 @@ COLOUR = data.chelsea()[:288, :400]
 GREY = np.array(Image.fromarray(COLOUR).convert("L"))
 
 
-def decoded(file):
-    return np.array(Image.open(io.BytesIO(file)))
-
-
 def twice(original, first, shift, last):
-    return encode(decoded(encode(original, first))[shift[0] :, shift[1] :].copy(), last)
+    return encode(pillow(encode(original, first))[shift[0] :, shift[1] :].copy(), last)
 
 
 def spliced(first=60):
-    pixels = decoded(encode(COLOUR, first))
+    pixels = pillow(encode(COLOUR, first)).copy()
     pixels[101:203, 150:260] = data.immunohistochemistry()[:102, :110]
     return pixels
 
@@ -58,7 +54,7 @@ def test_the_table_and_the_grid_are_found(shift):
 def test_a_table_of_no_known_family_is_found():
     table = np.random.default_rng(1).integers(12, 24, 64)
     Image.fromarray(GREY).save(first := io.BytesIO(), "JPEG", qtables=[table.tolist()])
-    found = jr.inspect(encode(decoded(first.getvalue()), 98))
+    found = jr.inspect(encode(pillow(first.getvalue()), 98))
     luma = found.history["luma"]
     seen = np.array(luma["seen"], bool).ravel()
     error = np.abs(np.ravel(luma["table"]) - table)
@@ -128,7 +124,7 @@ def test_a_splice_is_located(tmp_path, capsys, name, cut):
     assert np.abs(np.add(region.box, cut) - (101, 150, 203, 260)).max() <= 16
     assert main(["locate", str(path), "--json"]) == 1
     assert json.loads(capsys.readouterr().out)["regions"][0]["box"] == list(region.box)
-    Image.fromarray(decoded(encode(COLOUR, 60))[cut:, cut:]).save(path, **quality)
+    Image.fromarray(pillow(encode(COLOUR, 60))[cut:, cut:]).save(path, **quality)
     assert main(["locate", str(path)]) == 0 and "proves nothing" in capsys.readouterr().out
 
 

@@ -35,8 +35,7 @@ def first_decode(pixels: np.ndarray, jpeg: JpegImage, history: History) -> np.nd
         padding = [(0, 0), *((0, n) for n in np.subtract(around.shape, shown.shape))]
         planes = np.pad(jpeg.colour.to_planes(pixels[shown.slices]), padding, mode="edge")
         for channel, lattice in enumerate(history.lattices):
-            start = tuple(np.subtract(lattice.offset, bins.corner).tolist())
-            grid = EarlierGrid(around.shape, start, lattice.factors)
+            grid = EarlierGrid.over(bins, lattice)
             reach, given = working_table(bins, lattice, channel) / 2, planes[channel]
             plane = given.copy()
             for _ in range(_ROUNDS):

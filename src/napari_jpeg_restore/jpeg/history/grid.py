@@ -6,6 +6,7 @@ import numpy as np
 
 from ...compute.blocks import average, block_dct, block_idct, interpolate, repeat
 from ..bins import Bins
+from .search import Lattice
 
 _SHARPENING_ROUNDS = 5
 
@@ -25,6 +26,14 @@ class EarlierGrid:
         before = [-first % side for first, side in zip(start, cell, strict=True)]
         self.padding = [(b, -(b + n) % c) for b, n, c in zip(before, shape, cell, strict=True)]
         self.inside = tuple(slice(b, b + n) for b, n in zip(before, shape, strict=True))
+
+    @classmethod
+    def over(cls, bins: Bins, lattice: Lattice, coarsest: Lattice | None = None) -> EarlierGrid:
+        """A lattice's grid, in whole blocks of the ``coarsest`` one too."""
+        outer = coarsest or lattice
+        start = tuple(np.subtract(outer.offset, bins.corner).tolist())
+        cell = 8 * outer.factors[0], 8 * outer.factors[1]
+        return cls(bins.shape[1:], start, lattice.factors, cell)
 
     def padded(self, plane: np.ndarray) -> np.ndarray:
         return np.pad(plane, self.padding, mode="symmetric")

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...compute.blocks import repeat
 from ...compute.dispatch import to_host
-from ...compute.progress import Steps
+from ...compute.progress import Steps, substeps
 from ...jpeg.bins import Bins, sample_of
 from ...jpeg.colour import Colour
 from ...jpeg.history import History
@@ -24,9 +24,7 @@ _MARGIN = 16  # more context, for the earlier blocks that a tile cuts
 def _earlier(bins: Bins, history: History) -> tuple[Bins, EarlierGrid, list[EarlierLevels]]:
     """The earlier save's bins over a window. Without a chroma history, they are of luma alone."""
     lattices = history.lattices
-    start = tuple(np.subtract(lattices[-1].offset, bins.corner).tolist())
-    cell = 8 * lattices[-1].factors[0], 8 * lattices[-1].factors[1]
-    grids = [EarlierGrid(bins.shape[1:], start, one.factors, cell) for one in lattices]
+    grids = [EarlierGrid.over(bins, one, lattices[-1]) for one in lattices]
     found = [earlier_levels(bins, k, one, grids[k]) for k, one in enumerate(lattices)]
     tables = np.array([working_table(bins, one, k) for k, one in enumerate(lattices)], np.float32)
     earlier = Bins(
@@ -52,19 +50,11 @@ def earlier_sample(jpeg: JpegImage, history: History) -> JpegImage:
     return JpegImage(components, *bins.shape[1:], bins.colour)
 
 
-def _part(steps: Steps[TileSolution], start: float) -> Steps[TileSolution]:
-    try:
-        while True:
-            yield start + next(steps) / 2
-    except StopIteration as stop:
-        return stop.value
-
-
 def undoing(last: Plan, first: Plan, history: History) -> Plan:
     zoom, luma = last.zoom, history.lattices[0]
 
     def solve(bins: Bins) -> Steps[TileSolution]:
-        plain = yield from _part(last.solve(bins), 0)
+        plain = yield from substeps(last.solve(bins), 0, 2)
         host = replace(
             bins,
             levels=tuple(map(to_host, bins.levels)),
@@ -72,7 +62,7 @@ def undoing(last: Plan, first: Plan, history: History) -> Plan:
             factors=tuple((tall // zoom, wide // zoom) for tall, wide in bins.factors),
         )
         earlier, grid, found = _earlier(host, history)
-        undone = yield from _part(first.solve(earlier.zoomed(zoom).on(bins.xp)), 0.5)
+        undone = yield from substeps(first.solve(earlier.zoomed(zoom).on(bins.xp)), 1, 2)
         inside = tuple(slice(zoom * span.start, zoom * span.stop) for span in grid.inside)
         planes, foreign = np.array(to_host(plain.planes)), foreign_pixels(host, luma, grid)
         for channel, one in enumerate(found):
