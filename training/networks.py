@@ -93,19 +93,28 @@ class Stage(nn.Module):
         self.register_buffer("analysis", functional.pixel_unshuffle(BASIS, 4))
         self.register_buffer("is_ac", (torch.arange(64) > 0).float().reshape(1, 64, 1, 1))
 
-    def forward(self, plane: Tensor, features: Tensor) -> tuple[Tensor, Tensor]:
+    def terms_of(self, plane: Tensor) -> tuple[Tensor, Tensor]:
         before, after = self.shift, 4 - self.shift
         plane = plane.detach()  # as good as training through the transform, and faster
         padded = functional.pad(plane, (before, after, before, after), mode="replicate")
         terms = functional.conv2d(to_cells(padded, 4), self.analysis)
         size = (terms.abs() + 1).log() * 0.5
-        signed = terms * (-size).exp() * self.is_ac
-        features = features + self.read_signed(signed) + self.read_size(size)
-        features = self.trunk(features)
+        return terms * (-size).exp() * self.is_ac, size
+
+    def read(self, terms: tuple[Tensor, Tensor], features: Tensor) -> Tensor:
+        return features + self.read_signed(terms[0]) + self.read_size(terms[1])
+
+    def change(self, terms: tuple[Tensor, Tensor], features: Tensor) -> Tensor:
+        (signed, size), before, after = terms, self.shift, 4 - self.shift
         gain = torch.tanh(self.gain(features) + self.own_gain * size)
         change = gain * signed + self.offset(features)
         change = functional.pixel_shuffle(functional.conv2d(change, self.synthesis, padding=1), 4)
-        return change[..., before:-after, before:-after], features
+        return change[..., before:-after, before:-after]
+
+    def forward(self, plane: Tensor, features: Tensor) -> tuple[Tensor, Tensor]:
+        terms = self.terms_of(plane)
+        features = self.trunk(self.read(terms, features))
+        return self.change(terms, features), features
 
 
 def _far_sighted_trunk(width: int) -> nn.Sequential:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,7 @@ from torch import Tensor
 from torch.nn import functional
 
 SAMPLINGS = {(2, 2): 0.58, (1, 1): 0.18, (1, 2): 0.16, (2, 1): 0.04, (1, 4): 0.02, (2, 4): 0.02}
-_YCC_TO_RGB = torch.tensor(np.linalg.inv(RGB_TO_YCC)).reshape(3, 3, 1, 1)
+YCC_TO_RGB = torch.tensor(np.linalg.inv(RGB_TO_YCC)).reshape(3, 3, 1, 1)
 
 
 @dataclass
@@ -64,10 +65,13 @@ def luma_errors(network: LumaNetwork, patches: np.ndarray, rng: np.random.Genera
     )
 
 
-def chroma_errors(
-    network: ChromaNetwork, patches: np.ndarray, rng: np.random.Generator, guide: LumaNetwork
-) -> Errors:
-    """``guide`` restores the luma, so that the network sees what it will see in use."""
+def restore_chroma(
+    network: ChromaNetwork, patches: np.ndarray, rng: np.random.Generator, guide: Callable
+) -> tuple[Tensor, Tensor, Tensor, tuple[Tensor, Tensor]]:
+    """The clean planes, restored luma, decoded chroma, and restored chroma with its log spread.
+
+    ``guide`` restores the luma, so that the network sees what it will see in use.
+    """
     clean = torch.tensor(to_ycc(patches))
     count, _, side, _ = clean.shape
     tables, lean = draw_encoders(rng, count)
@@ -82,13 +86,6 @@ def chroma_errors(
     def enlarge(planes: Tensor, mode: str) -> Tensor:
         return functional.interpolate(planes, (side, side), mode=mode).reshape(count, 2, side, side)
 
-    def rgb_error(chroma: Tensor) -> Tensor:
-        rgb, true = (
-            functional.conv2d(torch.cat(planes, 1), _YCC_TO_RGB)
-            for planes in ([luma, chroma], [clean])
-        )
-        return clipped(rgb) - true
-
     centres = quantise(reduce(clean[:, 1:]).round(), table, lean) * table
     decoded = enlarge(block_idct(centres), "bilinear")
     edges = torch.zeros(count, 1, side, side)
@@ -98,6 +95,21 @@ def chroma_errors(
     excess = block_dct(reduce(chroma)) - centres
     excess = excess - torch.clamp(excess, -table / 2, table / 2)
     chroma = chroma - 0.9 * enlarge(block_idct(excess), "nearest")
+    return clean, luma, decoded, (chroma, spread)
+
+
+def chroma_errors(
+    network: ChromaNetwork, patches: np.ndarray, rng: np.random.Generator, guide: LumaNetwork
+) -> Errors:
+    clean, luma, decoded, (chroma, spread) = restore_chroma(network, patches, rng, guide)
+
+    def rgb_error(chroma: Tensor) -> Tensor:
+        rgb, true = (
+            functional.conv2d(torch.cat(planes, 1), YCC_TO_RGB)
+            for planes in ([luma, chroma], [clean])
+        )
+        return clipped(rgb) - true
+
     return Errors(
         mse(rgb_error(decoded)),
         [mse(rgb_error(chroma))],

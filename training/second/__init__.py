@@ -1,1 +1,1 @@
-"""Training of the second networks: one luma network with an exit for each effort."""
+"""Training of the second networks: one module for each."""

@@ -1,63 +1,71 @@
-"""Train the second luma network on one core. Run the same command again to resume."""
+"""Train one of the second networks on one core. Run the same command again to resume."""
 
 from __future__ import annotations
 
 import argparse
 import time
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 import torch
 from data import crop
-from tasks import mse
 from train import PEAK_RATES, make_optimisers
 
-from .corpus import draw, load_corpus
-from .network import NestedNetwork
-from .task import loss_of, mean_error, run
+from . import background, chroma, luma, rgb
+from .corpus import load_corpus
+from .loss import gains_of, loss_of
 
+TASKS = {"luma": luma, "chroma": chroma, "rgb": rgb, "background": background}
 SAVE_EVERY, REPORT_EVERY = 250, 1000
 
 
-def held_out_gains(network: NestedNetwork, images: list[np.ndarray], exits: tuple) -> str:
+def held_out_gains(task: ModuleType, network: torch.nn.Module, images: list[np.ndarray]) -> str:
     """Mean gain in dB at each exit, for pixels and for local means, on fixed patches."""
     rng, gains = np.random.default_rng(1), []
     with torch.no_grad():
         for group in np.array_split(np.tile(np.arange(len(images)), 6), 40):
             patches = np.stack([crop(rng, images[k], 96) for k in group])
-            batch = run(network, patches, rng, exits, training=False)
-            planes = [batch.decoded, *(plane.clamp(-128, 127) for plane, _ in batch.outputs)]
-            errors = [plane - batch.clean for plane in planes]
-            logs = torch.stack(
-                [torch.stack([mse(e) + 0.1, mean_error(e) + 0.005]).log10().mean(1) for e in errors]
-            )
-            gains.append(10 * (logs[0] - logs[1:]))
+            gains.append(gains_of(task.run(network, patches, rng, training=False)))
     pixels, means = torch.stack(gains).mean(0).T.double().round(decimals=3).tolist()
     return f"pixels {pixels}, local means {means}"
+
+
+def grow(network: torch.nn.Module, smaller: dict[str, torch.Tensor]) -> None:
+    """Take another network's weights wherever they fit. What is new starts by changing nothing."""
+    for name, weight in network.state_dict().items():
+        old = smaller.get(name)
+        if old is not None and old.shape == weight.shape:
+            weight.copy_(old)
+        elif old is not None and name.startswith("read_shift"):  # brightness comes first
+            weight.zero_()[:, :16] = old
+        elif old is not None and name.startswith("read_"):  # three planes for one
+            weight.copy_(old.repeat(1, 3, 1, 1) / 3)
+        elif ".second." in name or ".read_" in name:
+            weight.mul_(0.05)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser("python -m second", description=__doc__)
     add = parser.add_argument
+    add("network", choices=TASKS)
     add("images", type=Path, help="folder that holds train/, micro/train/ and more/")
     add("checkpoint", type=Path)
-    add("--design", required=True)
-    add("--exits", type=int, nargs="+", required=True, help="stages that must serve as the last")
-    add("--exit-weights", type=float, nargs="+", required=True)
     add("--steps", type=int, required=True)
     add("--cool-steps", type=int, required=True, help="the last steps, as the rate falls to zero")
     add("--rate", type=float, default=0.6, help="as a share of the first networks' peak")
-    add("--batch", type=int, default=7)
-    add("--side", type=int, default=96, help="of a patch, in pixels")
+    add("--grow-from", type=Path, help="weights of a smaller network to begin with")
     add("--start-from", type=Path, help="weights, and the step that they were saved at")
     arguments = parser.parse_args()
-    checkpoint, exits = arguments.checkpoint, tuple(arguments.exits)
+    checkpoint, task = arguments.checkpoint, TASKS[arguments.network]
     checkpoint.parent.mkdir(exist_ok=True)
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
     torch.manual_seed(0)
     pools = load_corpus(arguments.images, checkpoint.with_name("corpus.pickle"))
-    network = NestedNetwork(arguments.design).to(memory_format=torch.channels_last)
+    network = task.Network().to(memory_format=torch.channels_last)
+    if arguments.grow_from:
+        grow(network, torch.load(arguments.grow_from)["network"])
     optimisers, done, warm_until = make_optimisers(network), 0, 0
     if start := checkpoint if checkpoint.exists() else arguments.start_from:
         saved = torch.load(start)
@@ -70,10 +78,9 @@ def main() -> None:
             warm_until = done + 50
     for step in range(done + 1, arguments.steps + 1):
         rng = np.random.default_rng([2, step])
-        patches = np.stack([draw(rng, pools, arguments.side) for _ in range(arguments.batch)])
+        patches = np.stack([task.draw(rng, pools, task.SIDE) for _ in range(task.BATCH)])
         network.zero_grad()
-        batch = run(network, patches, rng, exits, training=True)
-        loss_of(batch, tuple(arguments.exit_weights)).backward()
+        loss_of(task.run(network, patches, rng, training=True), task.EXIT_WEIGHTS).backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0, error_if_nonfinite=True)
         cooling = (arguments.steps - step + 1) / arguments.cool_steps
         share = arguments.rate * min(1, step / 50, 1 - (warm_until - step) / 50, cooling)
@@ -81,7 +88,7 @@ def main() -> None:
             optimiser.param_groups[0]["lr"] = peak * share
             optimiser.step()
         if step % REPORT_EVERY == 0 or step == arguments.steps:
-            gains = held_out_gains(network, pools["held_out"], exits)
+            gains = held_out_gains(task, network, pools["held_out"])
             print(f"step {step}, {time.process_time():.0f} s: {gains}", flush=True)
         if step % SAVE_EVERY == 0 or step == arguments.steps:
             states = [optimiser.state_dict() for optimiser in optimisers]

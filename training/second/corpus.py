@@ -33,6 +33,7 @@ SHARES = {
     "cells": 0.02,
 }
 _PADDED_SHARE = 0.15
+Pools = dict[str, list[np.ndarray]]
 
 
 def faint_spots(rng: np.random.Generator) -> np.ndarray:
@@ -61,7 +62,7 @@ def flat_cells(rng: np.random.Generator, photo: np.ndarray, side: int) -> np.nda
     return colours.repeat(cell, 0).repeat(cell, 1)[top : top + side, left : left + side]
 
 
-def load_corpus(images: Path, cache_file: Path) -> dict[str, list[np.ndarray]]:
+def load_corpus(images: Path, cache_file: Path) -> Pools:
     """Training images by kind, with those that choose designs under ``held_out``."""
     if cache_file.exists():
         return pickle.loads(cache_file.read_bytes())
@@ -90,18 +91,22 @@ def load_corpus(images: Path, cache_file: Path) -> dict[str, list[np.ndarray]]:
     return pools
 
 
-def draw(rng: np.random.Generator, pools: dict[str, list[np.ndarray]], side: int) -> np.ndarray:
+def draw(
+    rng: np.random.Generator, pools: Pools, side: int, colour: bool = False, histology: float = 0
+) -> np.ndarray:
     """One RGB patch. Some end as an image does, in the copies that an encoder pads with."""
     kind = str(rng.choice(list(SHARES), p=list(SHARES.values())))
+    if histology and rng.random() < histology:  # this share is on top of the usual one
+        kind = "histology"
     if kind == "cells":
         photo = pools["photo"][rng.integers(len(pools["photo"]))]
         patch = flat_cells(rng, photo, side).astype(np.float32)
         if rng.random() < 0.3:  # only a region is pixelated
             edge = 8 * rng.integers(2, side // 8 - 1)
-            patch[edge:] = draw_patch(rng, pools, side, False, "photo")[edge:]
+            patch[edge:] = draw_patch(rng, pools, side, colour, "photo")[edge:]
             patch = np.rot90(patch, rng.integers(4))
     else:
-        patch = draw_patch(rng, pools, side, False, kind)
+        patch = draw_patch(rng, pools, side, colour, kind)
     if rng.random() < _PADDED_SHARE:
         rows, columns = rng.integers(8, size=2)
         shown = patch[: side - rows, : side - columns]

@@ -1,54 +1,32 @@
-"""The luma network, built from a design such as ``"RR|RCR|RCR"``: stages of lettered blocks."""
+"""The luma network, with an exit for each effort, and its simulated compression."""
 
 from __future__ import annotations
 
+import numpy as np
 import torch
-from networks import (
-    Coarse,
-    Residual,
-    Spread,
-    Stage,
-    block_dct,
-    block_idct,
-    to_cells,
-    typical_step,
-    zeroed,
-)
+from data import to_ycc
+from networks import Spread, Stage, block_dct, block_idct, to_cells, typical_step
+from tasks import draw_encoders, quantise
 from torch import Tensor, nn
 from torch.nn import functional
 
-WIDTH = 64
+from . import corpus
+from .blocks import WIDTH, trunks_of
+from .loss import Batch
+
+DESIGN = "GG|GD|GDG|GUG|GUG|GUG"
+EXITS, EXIT_WEIGHTS = (1, 3, 6), (0.1, 0.7, 1)
+BATCH, SIDE = 7, 96
+_ESTIMATED_SHARE = 0.05
+draw = corpus.draw
 
 
-class Gated(Residual):
-    """A residual block whose hidden features are scaled by a function of its input."""
-
-    def __init__(self, width: int) -> None:
-        super().__init__(width, 1)
-        self.gate = zeroed(nn.Conv2d(width, width, 1))
-
-    def forward(self, features: Tensor) -> Tensor:
-        hidden = self.first(features).relu()
-        return features + self.second(torch.addcmul(hidden, hidden, self.gate(features).tanh()))
-
-
-def _block(letter: str) -> nn.Module:
-    if letter in "RG":
-        return Residual(WIDTH, 1) if letter == "R" else Gated(WIDTH)
-    inner = {
-        "C": lambda: [Residual(96, 1), Residual(96, 1)],
-        "D": lambda: [Gated(96), Gated(96)],
-        "U": lambda: [Gated(96), Coarse(96, nn.Sequential(Gated(128), Gated(128)), 128), Gated(96)],
-    }
-    return Coarse(WIDTH, nn.Sequential(*inner[letter]()), 96)
-
-
-class NestedNetwork(nn.Module):
+class Network(nn.Module):
     """Every stage ends inside the bins, so any can be the last."""
 
-    def __init__(self, design: str) -> None:
+    def __init__(self) -> None:
         super().__init__()
-        trunks = [nn.Sequential(*map(_block, letters)) for letters in design.split("|")]
+        trunks = trunks_of(DESIGN)
         self.read_blocks = nn.Conv2d(128, 64, 1)
         self.read_table = nn.Conv2d(64, 64, 1)
         self.read_doubt = nn.Conv2d(64, 64, 1, bias=False)
@@ -61,7 +39,7 @@ class NestedNetwork(nn.Module):
         self.register_buffer("is_ac", (torch.arange(64) > 0).float().reshape(1, 64, 1, 1))
 
     def forward(
-        self, levels: Tensor, table: Tensor, doubt: Tensor, exits: tuple[int, ...]
+        self, levels: Tensor, table: Tensor, doubt: Tensor, exits: tuple[int, ...] = EXITS
     ) -> list[tuple[Tensor, Tensor]]:
         """(plane, log spread) after each of the stages ``exits``, which count from 1.
 
@@ -85,3 +63,27 @@ class NestedNetwork(nn.Module):
                 plane = (decoded + moved) * unit - 128
                 outputs.append((plane, self.spreads[index](features, step)))
         return outputs
+
+
+def _estimated(levels: Tensor, table: Tensor, rng: np.random.Generator) -> tuple[Tensor, Tensor]:
+    """Posterior means of the levels after a finer save on a shifted grid, and their doubt."""
+    second = (table * rng.uniform(0.25, 1.0)).round().clamp(min=1)
+    down, across = (int(k) for k in rng.integers(1, 8, 2))
+    moved = block_idct(levels * table).round().roll((down, across), (2, 3))
+    again = block_idct((block_dct(moved) / second).round() * second).roll((-down, -across), (2, 3))
+    seen = block_dct(again) / table
+    doubt = (seen - levels).square().mean((2, 3), keepdim=True).sqrt() + 0.01
+    lower = seen.floor()
+    upper_odds = (seen - lower - 0.5) / doubt**2 + lower.abs() - (lower + 1).abs()
+    return lower + upper_odds.sigmoid(), doubt
+
+
+def run(network: Network, patches: np.ndarray, rng: np.random.Generator, training: bool) -> Batch:
+    clean = torch.tensor(to_ycc(patches)[:, :1])
+    tables, lean = draw_encoders(rng, len(clean))
+    table = tables[:, 0]
+    levels, doubt = quantise(clean, table, lean), torch.zeros_like(table)
+    for k in np.flatnonzero(rng.random(len(clean)) < _ESTIMATED_SHARE * training):
+        levels[k : k + 1], doubt[k : k + 1] = _estimated(levels[k : k + 1], table[k : k + 1], rng)
+    outputs = network(levels.contiguous(memory_format=torch.channels_last), table, doubt)
+    return Batch(clean, block_idct(levels * table), outputs)

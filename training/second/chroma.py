@@ -1,0 +1,52 @@
+"""The chroma network: the first one's design, gated and with a wider view."""
+
+from __future__ import annotations
+
+from functools import cache, partial
+from pathlib import Path
+
+import numpy as np
+import torch
+from networks import ChromaNetwork, Coarse
+from tasks import YCC_TO_RGB, restore_chroma
+from torch import Tensor, nn
+from torch.nn import functional
+
+from . import corpus, luma
+from .blocks import Gated
+from .loss import Batch
+
+EXIT_WEIGHTS = (1,)
+BATCH, SIDE = 6, 128
+draw = partial(corpus.draw, colour=True, histology=0.15)
+_GUIDE = Path(__file__).parents[1] / "weights" / "luma-2.pt"
+
+
+class Network(ChromaNetwork):
+    def __init__(self) -> None:
+        super().__init__()
+        coarsest = Coarse(48, nn.Sequential(Gated(64, 3), Gated(64, 3), Gated(64, 3)), 64)
+        coarse = Coarse(32, nn.Sequential(Gated(48, 3), coarsest, Gated(48, 3)), 48)
+        self.trunk = nn.Sequential(Gated(32), coarse, Gated(32))
+
+
+@cache
+def _luma_network() -> luma.Network:
+    network = luma.Network().to(memory_format=torch.channels_last)
+    network.load_state_dict(torch.load(_GUIDE)["network"])
+    return network
+
+
+def _guide(levels: Tensor, table: Tensor) -> list[tuple[Tensor, Tensor]]:
+    return _luma_network()(levels, table, torch.zeros_like(table), exits=(1,))
+
+
+def run(network: Network, patches: np.ndarray, rng: np.random.Generator, training: bool) -> Batch:
+    clean, guide, decoded, output = restore_chroma(network, patches, rng, _guide)
+
+    def to_pixels(chroma: Tensor) -> Tensor:
+        lightness = clean[:, :1] if chroma is true_chroma else guide
+        return functional.conv2d(torch.cat([lightness, chroma], 1), YCC_TO_RGB)
+
+    true_chroma = clean[:, 1:]
+    return Batch(true_chroma, decoded, [output], to_pixels)

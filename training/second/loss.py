@@ -1,0 +1,64 @@
+"""The loss, and the gains that are watched."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import torch
+from tasks import clipped, laplace_loss, mse
+from torch import Tensor
+from torch.nn import functional
+
+_MEAN_SIDE, _MEAN_WEIGHT = 12, 0.06  # about a small nucleus
+_TEACHING = 0.5  # how far the early exits' target moves from the original to the last exit
+
+
+@dataclass
+class Batch:
+    clean: Tensor
+    decoded: Tensor
+    outputs: list[tuple[Tensor, Tensor]]  # planes and log spread, at each exit
+    to_pixels: Callable[[Tensor], Tensor] | None = None  # for planes that are not pixels already
+    counted: Tensor | float = 1.0  # zero where the network will not be used
+
+    def pixels(self, planes: Tensor) -> Tensor:
+        return self.to_pixels(planes) if self.to_pixels else planes
+
+    def error(self, planes: Tensor) -> Tensor:
+        return (self.pixels(planes).clamp(-128, 127) - self.pixels(self.clean)) * self.counted
+
+
+def mean_error(error: Tensor) -> Tensor:
+    """The mean squared error of local means."""
+    return mse(functional.avg_pool2d(functional.avg_pool2d(error, 4), _MEAN_SIDE // 4, 1))
+
+
+def gains_of(batch: Batch) -> Tensor:
+    """In dB, for each exit: of pixels, and of local means."""
+    errors = map(batch.error, [batch.decoded, *(planes for planes, _ in batch.outputs)])
+    logs = torch.stack(
+        [torch.stack([mse(e) + 0.1, mean_error(e) + 0.005]).log10().mean(1) for e in errors]
+    )
+    return 10 * (logs[0] - logs[1:])
+
+
+def _weights(ordinary: Tensor, floor: float) -> Tensor:
+    """Near equal decibels, so that no quality or kind of image outweighs the rest."""
+    weight = (ordinary + floor) ** -0.8
+    return weight / (weight * (ordinary + floor)).sum()
+
+
+def loss_of(batch: Batch, exit_weights: tuple[float, ...]) -> Tensor:
+    ordinary, clean = batch.error(batch.decoded), batch.pixels(batch.clean)
+    by_pixel, by_mean = _weights(mse(ordinary), 0.3), _weights(mean_error(ordinary), 0.02)
+    lesson = _TEACHING * batch.error(batch.outputs[-1][0].detach())
+    total = torch.zeros(())
+    for number, (planes, spread) in enumerate(batch.outputs):
+        error = (clipped(batch.pixels(planes)) - clean) * batch.counted
+        missed = error if number == len(exit_weights) - 1 else error - lesson
+        own = (by_pixel * mse(missed)).sum() + _MEAN_WEIGHT * (by_mean * mean_error(error)).sum()
+        of_planes = planes - batch.clean if batch.to_pixels else error
+        likelihood = laplace_loss(of_planes, spread * batch.counted)
+        total = total + exit_weights[number] * own + 0.01 * likelihood
+    return total
