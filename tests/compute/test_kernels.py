@@ -60,7 +60,7 @@ def test_block_dct_is_scipys(noise):
 @pytest.mark.parametrize("factors", [(1, 1), (2, 2), (1, 4), (3, 2)])
 def test_resampling_and_projection(noise, factors):
     plane = noise(16 * factors[0], 24 * factors[1])
-    levels, table = (noise(2, 3, 8, 8) / 20).astype(np.int16), np.abs(noise(8, 8)) + 1
+    levels, table = np.trunc(noise(2, 3, 8, 8) / 20), np.abs(noise(8, 8)) + 1
     both_forms_agree(blocks.average, plane, *factors)
     both_forms_agree(blocks.interpolate, plane, *factors)
     both_forms_agree(blocks.pull_to_bins, plane, levels, table, table / 3, table / table.max())

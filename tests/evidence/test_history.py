@@ -4,6 +4,7 @@ import hashlib
 import io
 import json
 
+import jpeglib
 import numpy as np
 import pytest
 from helpers import encode, pillow
@@ -159,12 +160,24 @@ def test_inspect_tells_what_the_file_states_and_a_place_only_on_request():
     assert jr.inspect(file, location=True).stated["EXIF Location"].startswith("48° 51' 3.5")
 
 
-def test_rounding_down_is_told():
-    jpeg = jr.simulate(GREY, quality=90)
-    assert jr.inspect(jpeg).rounding == "nearest"
-    luma = jpeg.components[0]
-    luma.coefficients[...] = np.floor(block_dct(GREY - np.float32(128)) / luma.table)
-    assert jr.inspect(jpeg).rounding == "down"
+def quantized_by(rounding, original, quality, tmp_path):
+    (file := tmp_path / f"{rounding.__name__}.jpg").write_bytes(encode(original, quality))
+    stored = jpeglib.read_dct(str(file))
+    stored.Y = rounding(block_dct(original - np.float32(128)) / stored.qt[0]).astype(np.int16)
+    stored.write_dct(str(file))
+    return file
+
+
+@pytest.mark.parametrize("method", ["learned", "tv", "frame", "nonlocal"])
+@pytest.mark.parametrize(("rounding", "word"), [(np.floor, "down"), (np.ceil, "up")])
+def test_the_bins_of_floor_and_ceiling_are_centred(tmp_path, rounding, word, method):
+    file, usual = (quantized_by(one, GREY, 92, tmp_path) for one in (rounding, np.rint))
+    assert (jr.inspect(file).rounding, jr.inspect(usual).rounding) == (word, "nearest")
+    assert not jr.inspect(file).history
+    result = jr.restore(file, method)
+    assert psnr(result.image, GREY) > psnr(result.decoded, GREY) + 5
+    assert all(jr.verify(image, file) for image in (GREY, result, pillow(file.read_bytes())))
+    assert not jr.verify(np.roll(GREY, 2, 0), file)
 
 
 def test_a_case_report(tmp_path):
@@ -179,3 +192,27 @@ def test_a_case_report(tmp_path):
     assert all(words in page for words in (*wanted, "one\ntwo", "Bredies"))
     with pytest.raises(jr.JpegRestoreError, match="does not hold the result"):
         jr.report(jr.restore(source, "tv"), source, tmp_path / "b.html", delivered=saved)
+
+
+def test_a_compressed_patch_in_a_lossless_image_is_the_region():
+    pixels = data.gravel()[:300, :300].copy()
+    pixels[77:221, 100:244] = pillow(encode(GREY, 60))[64:208, 96:240]
+    found = jr.locate(pixels)
+    assert found.mask[90:210, 110:230].all() and found.mask.mean() < 0.27
+    assert "which most of the image lacks" in found.regions[0].evidence
+
+
+def test_a_smooth_patch_in_a_lossless_copy_is_found():
+    pixels = pillow(encode(GREY, 50)).copy()
+    pixels[100:200, 100:200] = np.rint(np.random.default_rng(0).normal(120, 0.6, (100, 100)))
+    assert jr.locate(pixels).mask[108:192, 108:192].all()
+
+
+@pytest.mark.parametrize("shift", [0, 3])
+def test_undoing_leaves_a_pasted_patch_no_worse(shift):
+    original, crop, patch = COLOUR.copy(), np.s_[shift:, shift:], np.s_[101:203, 150:260]
+    original[patch] = spliced()[patch]
+    file = encode(spliced(40)[crop].copy(), 85)
+    errors = [jr.restore(file, undo=undo).image - original[crop] for undo in ("all", "last")]
+    both, last = (np.pad(e, ((shift, 0), (shift, 0), (0, 0)))[patch].std() for e in errors)
+    assert 20 * np.log10(both / last) < 0.05 and errors[0].std() < errors[1].std()

@@ -1,6 +1,6 @@
 """The 8x8 block DCT, averaging and enlarging, and the projection onto quantization bins.
 
-Planes are float32. ``levels`` are int16, shaped (block rows, block columns, 8, 8). A plane may be
+Arrays are float32, and ``levels`` are shaped (block rows, block columns, 8, 8). A plane may be
 a whole multiple of its levels' size: the bins then hold for its averages.
 """
 

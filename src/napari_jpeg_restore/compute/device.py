@@ -43,7 +43,7 @@ def why_no_gpu() -> str | None:
 def _trial(xp: Any) -> Any:
     rng = np.random.default_rng(0)
     image = xp.asarray(rng.normal(0, 20, (1, 16, 16)).astype(np.float32))
-    levels = xp.asarray(rng.integers(-2, 3, (2, 2, 8, 8)).astype(np.int16))
+    levels = xp.asarray(rng.integers(-2, 3, (2, 2, 8, 8)).astype(np.float32))
     tables, dual = xp.full((1, 8, 8), 9, np.float32), xp.zeros((2, 1, 16, 16), np.float32)
     tv_step(image, image.copy(), dual, 0.35, 0.35, ((levels,), tables, tables / 2))
     return image

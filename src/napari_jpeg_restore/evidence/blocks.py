@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -32,9 +33,18 @@ def _tolerance(jpeg: JpegImage) -> float:
     return ROUNDING * (2 if is_mixed else 1) / jpeg.colour.scale
 
 
+def allowed_bins(jpeg: JpegImage, window: Window) -> Bins:
+    """A lean is only inferred, so its bins reach from the centred ones to the leaning ones."""
+    bins, lean = bins_of(jpeg, window), jpeg.origin.lean
+    if not lean:
+        return bins
+    levels = tuple((own + lean / 2) / (1 + abs(lean)) for own in bins.levels)
+    return replace(bins, levels=levels, tables=bins.tables * (1 + abs(lean)))
+
+
 def unseen_edits(jpeg: JpegImage) -> tuple[float, float]:
     """In the decode, how far a typical pixel's brightness can move and pass; and a block's."""
-    half_bins = jpeg.components[0].table.ravel() / 2
+    half_bins = jpeg.components[0].table.ravel() * (1 + abs(jpeg.origin.lean)) / 2
     allowed, sizes = _tolerance(jpeg) * jpeg.colour.scale, np.geomspace(1, jpeg.colour.peak, 400)
     terms = sizes[:, None, None] * np.abs(np.kron(DCT, DCT).T)
     passes = np.linalg.norm(np.maximum(terms - half_bins, 0), axis=2) <= allowed
@@ -86,7 +96,7 @@ def check_blocks(image: np.ndarray, jpeg: JpegImage) -> Blocks:
     ruled_out = np.zeros((blocks.bottom * down // 8, blocks.right * across // 8), bool)
     strange, outside = np.zeros((blocks.bottom // 8, blocks.right // 8), bool), 0
     for tile in _tiles(jpeg):
-        bins, shown = bins_of(jpeg, tile), tile.clipped(whole)
+        bins, shown = allowed_bins(jpeg, tile), tile.clipped(whole)
         region, has_failed = shown.within(whole), False
         enlargements = (True, False) if max(map(max, jpeg.factors)) > 1 else (False,)
         versions = [

@@ -11,11 +11,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..compute.tiling import split
-from ..jpeg.bins import bins_of, mcu_shape, whole_window
+from ..jpeg.bins import mcu_shape, whole_window
 from ..jpeg.history import History
 from ..jpeg.history.grid import EarlierGrid
 from ..jpeg.history.levels import working_table
 from ..jpeg.image import JpegImage
+from .blocks import allowed_bins
 
 NOTE = (
     "It was checked through two saves, with the earlier one's tables estimated from the file. That "
@@ -31,7 +32,7 @@ def first_decode(pixels: np.ndarray, jpeg: JpegImage, history: History) -> np.nd
     result = np.empty(pixels.shape, np.float32)
     for tile in split(whole, mcu, 512):
         around = tile.grown(_CONTEXT).clipped(whole).aligned(mcu)
-        bins, shown = bins_of(jpeg, around), around.clipped(whole)
+        bins, shown = allowed_bins(jpeg, around), around.clipped(whole)
         padding = [(0, 0), *((0, n) for n in np.subtract(around.shape, shown.shape))]
         planes = np.pad(jpeg.colour.to_planes(pixels[shown.slices]), padding, mode="edge")
         for channel, lattice in enumerate(history.lattices):

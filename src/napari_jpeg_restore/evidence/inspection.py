@@ -57,6 +57,8 @@ class Inspection:
         The family that generates this luma table. It never names a device.
     rounding : str
         ``"nearest"``, or ``"down"`` or ``"up"`` if the encoder's levels lean that way.
+    bin_offset : float
+        From a level to its bin's centre, in steps: 0.5 if it quantized by floor, -0.5 by ceiling.
     markers : tuple of str
         The application and comment segments.
     stated : dict
@@ -103,6 +105,7 @@ class Inspection:
     stated: dict[str, str] = field(default_factory=dict)
     trailing_bytes: int = 0
     thumbnail: bytes | None = field(default=None, repr=False)
+    bin_offset: float = 0
 
     def to_dict(self) -> dict[str, Any]:
         """Ready for JSON; without the histograms."""
@@ -120,7 +123,9 @@ class Inspection:
             if self.standard_tables
             else "nearest; the tables are not standard"
         )
-        lean = f"levels lean {self.rounding}, as some cameras' do; restoring does not allow for it"
+        lean = f"levels lean {self.rounding}, as some cameras' do"
+        if self.bin_offset:
+            lean += "; restoring allows for it"
         optional = {
             "Encoder": self.encoder and f"the table is that of {self.encoder}",
             "Rounding": self.rounding != "nearest" and lean,
@@ -232,7 +237,8 @@ def inspect_jpeg(jpeg: JpegImage) -> Inspection:
         history.to_dict(),
         str(history),
         family_of(jpeg.components[0].table),
-        _rounding(histograms[0]),
+        {0.5: "down", -0.5: "up"}.get(origin.lean) or _rounding(histograms[0]),
+        bin_offset=origin.lean,
     )
 
 

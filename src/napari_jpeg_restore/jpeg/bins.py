@@ -13,7 +13,9 @@ from ..compute.blocks import average, block_dct, block_idct, interpolate, pull_t
 from ..compute.dispatch import Array, namespace
 from ..compute.tiling import Window
 from .colour import Colour
+from .faults import Fault
 from .image import JpegImage
+from .rounding import centred
 from .tables import typical_step
 
 Edge = tuple[int, int] | None
@@ -24,7 +26,7 @@ _ALTERNATING = np.array([1, -1] * 4, np.int16)
 class Bins:
     """Each channel's levels and steps, covering whole MCUs of one full-resolution grid."""
 
-    levels: tuple[Array, ...]  # int16, (block rows, block columns, 8, 8)
+    levels: tuple[Array, ...]  # float32, (block rows, block columns, 8, 8)
     tables: Array  # float32, (channels, 8, 8), on the 8-bit scale
     factors: tuple[tuple[int, int], ...]  # grid points to a sample, down and across
     colour: Colour
@@ -142,7 +144,7 @@ def _mirrored(levels: np.ndarray, axis: int, start: int, stop: int) -> np.ndarra
     return blocks
 
 
-def bins_of(jpeg: JpegImage, window: Window | None = None, zoom: int = 1) -> Bins:
+def bins_of(jpeg: JpegImage, window: Window | None = None, zoom: int = 1, lean: float = 0) -> Bins:
     """The bins over a window of whole MCUs, which may reach past the image."""
     window = window or whole_window(jpeg).aligned(mcu_shape(jpeg))
     grid = window.scaled(*jpeg.oversampling)
@@ -155,23 +157,41 @@ def bins_of(jpeg: JpegImage, window: Window | None = None, zoom: int = 1) -> Bin
         ]
         # Plain slices first, so that mirroring copies no more than the window.
         for cut in sorted(cuts, key=lambda c: c[1] < 0 or c[2] > blocks.shape[c[0]]):
+            is_outside = cut[1] < 0 or cut[2] > blocks.shape[cut[0]]
+            if lean and is_outside and blocks.dtype != np.float32:  # a mirror turns the lean too
+                blocks = centred(blocks, lean)
             blocks = _mirrored(blocks, *cut)
-        levels.append(np.array(blocks, np.int16, order="C"))
+        if lean and blocks.dtype != np.float32:
+            blocks = centred(blocks, lean)
+        levels.append(np.array(blocks, np.float32, order="C"))
     tables = tables_of(jpeg)
     steps = tuple(typical_step(table) for table in tables)
     return Bins(tuple(levels), tables, jpeg.factors, jpeg.colour, steps, grid[:2]).zoomed(zoom)
+
+
+def encoder_bins(jpeg: JpegImage, window: Window, zoom: int) -> Bins:
+    """Those that held the original. An ordinary decoder takes them as centred on the levels."""
+    lean = jpeg.origin.lean
+    return bins_of(
+        jpeg, window, zoom, 0 if lean and jpeg.origin.faults.applies(Fault.ROUNDING) else lean
+    )
+
+
+def sample_spans(length: int, unit: int, side: int = 768) -> list[tuple[int, int]]:
+    """All of a short side, or three runs of whole units from along it."""
+    part = max(side // 3 // unit, 1) * unit
+    starts = [(length - part) * k // 6 // unit * unit for k in (1, 3, 5)]
+    return [(0, length)] if length <= side else [(start, start + part) for start in starts]
 
 
 def sample_of(jpeg: JpegImage, side: int = 768, cell: int = 8) -> Bins:
     """The whole image if small, else a 3x3 mosaic from across it, for image-wide estimates."""
     mcu = mcu_shape(jpeg)
     whole = whole_window(jpeg).aligned(mcu)
-    spans = []
-    for length, unit in zip(whole.shape, mcu, strict=True):
-        unit = math.lcm(unit, cell)
-        part = max(side // 3 // unit, 1) * unit
-        starts = [(length - part) * k // 6 // unit * unit for k in (1, 3, 5)]
-        spans.append([(0, length)] if length <= side else [(s, s + part) for s in starts])
+    spans = [
+        sample_spans(length, math.lcm(unit, cell), side)
+        for length, unit in zip(whole.shape, mcu, strict=True)
+    ]
     parts = [[bins_of(jpeg, Window(t, x, b, r)) for x, r in spans[1]] for t, b in spans[0]]
     levels = tuple(
         np.concatenate([np.concatenate([p.levels[channel] for p in row], 1) for row in parts])

@@ -14,6 +14,7 @@ class Fault(Enum):
     FLAT_CELLS = (0, 2), "flat cells on the block grid were smoothed"
     BLACK_TILES = (0, 2), "tiles that the file leaves out were black, not the background's colour"
     COLOUR_TAG = (0, 2), "the container's colour tag was followed against the image data"
+    ROUNDING = (0, 2), "an encoder that rounds down or up was taken to round to the nearest"
     CONTAINER = (0, 2), "the container's images were chosen or arranged wrongly"
 
 

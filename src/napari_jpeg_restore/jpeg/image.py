@@ -62,6 +62,7 @@ class Origin:
     warnings: tuple[str, ...] = ()
     estimated: bool = False  # the coefficients were inferred from pixels
     rows_with_data: int | None = None  # of a truncated image
+    lean: float = 0  # from each level to the centre of its bin, in steps
     faults: Faults = field(default=NO_FAULTS, repr=False)
 
 

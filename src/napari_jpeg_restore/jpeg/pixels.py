@@ -6,7 +6,7 @@ import numpy as np
 
 from ..compute.blocks import average, repeat
 from ..compute.tiling import Window, split
-from .bins import bins_of, mcu_shape, whole_window
+from .bins import bins_of, encoder_bins, mcu_shape, whole_window
 from .colour import Colour
 from .faults import Fault
 from .image import JpegImage
@@ -19,7 +19,7 @@ def clip_within_bins(
     """Clip a window's planes in place. Returns (coefficients outside their bins, all of them)."""
     from ..compute.compiled import finishing
 
-    bins, (down, across) = bins_of(jpeg, window, zoom), jpeg.oversampling
+    bins, (down, across) = encoder_bins(jpeg, window, zoom), jpeg.oversampling
     corner = np.array([window.top * down, window.left * across]) // (8 * np.array(jpeg.factors))
     real_blocks = np.minimum(
         np.array([c.coefficients.shape[:2] for c in jpeg.components]) - corner,

@@ -14,6 +14,7 @@ from ..jpeg.header import Header, parse
 from ..jpeg.image import JpegImage, Origin
 from ..jpeg.metadata import metadata_of
 from ..jpeg.reading import decode_parsed
+from ..jpeg.rounding import lean_of
 from .mosaic import DecodedTiles
 from .source_file import SourceFile
 
@@ -84,5 +85,7 @@ class FileFrame(JpegFrame):
     def jpeg(self) -> JpegImage:
         with self._lock, prefix_errors(self.origin.name):
             if not isinstance(self._content, JpegImage):
-                self._content = decode_parsed(self.header(), self.origin, self.colour)
+                jpeg = decode_parsed(self.header(), self.origin, self.colour)
+                lean = lean_of(jpeg.components[0].coefficients)
+                self._content = replace(jpeg, origin=replace(jpeg.origin, lean=lean))
             return self._content

@@ -12,11 +12,13 @@ from ...compute.blocks import repeat, to_blocks
 from ...errors import printable
 from ...jpeg.history import History
 from ...jpeg.history.likelihood import noise_on
-from ...jpeg.history.scores import block_scores, is_judged
+from ...jpeg.history.scores import block_scores, exact_scores, is_judged
 from ...readers.opening import Source
 from .regions import Group, find_groups
 from .subject import Subject, subject_of
 
+_TRIM = 3  # pixels
+_MOST = 2 / 3  # of the blocks that can be judged
 LIMITS = (
     "It cannot see an edit after which the image was resized or saved more coarsely, one made "
     "before the first save, or a copy on the same block grid. Finding nothing proves nothing, and "
@@ -97,7 +99,8 @@ class Location:
         found = f"{count} regions do" if count > 1 else f"{'One' if count else 'No'} region does"
         if not count:
             found = "No region was found that does"
-        return f"{found} not share that history. {self.undecided.mean():.0%} could not be judged."
+        share = f"{self.undecided.mean():.0%} could not be judged."
+        return f"{found} not share the history of the rest. {share}"
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -114,16 +117,25 @@ class Location:
         return "\n".join([first, *(f"- {region}" for region in self.regions), LIMITS])
 
 
-def _region(group: Group, offset: tuple[int, int]) -> Region:
+def _region(group: Group, offset: tuple[int, int], is_lone: bool) -> Region:
     (top, bottom), (left, right) = (
         (8 * span.start + first, 8 * span.stop + first)
         for span, first in zip(group.box, offset, strict=True)
     )
-    evidence = (
-        f"{group.failed} of the {group.judged} blocks that can be judged here lack the traces "
-        "that the earlier compression left in the rest of the image."
+    finding = (
+        "hold traces of that earlier compression, which most of the image lacks"
+        if is_lone
+        else "lack the traces that the earlier compression left in the rest of the image"
     )
+    evidence = f"{group.failed} of the {group.judged} blocks that can be judged here {finding}."
     return Region((top, left, bottom, right), evidence, round(group.log_false_alarms, 1))
+
+
+def _trimmed(blocks: np.ndarray) -> np.ndarray:
+    """As pixels. A block fails if an edit only touches it, so its outer part is likely innocent."""
+    from scipy import ndimage
+
+    return ndimage.minimum_filter(repeat(blocks, 8, 8), 2 * _TRIM + 1)
 
 
 def locate_in(subject: Subject) -> Location:
@@ -135,15 +147,22 @@ def locate_in(subject: Subject) -> Location:
             slice(first, first + (length - first) // 8 * 8)
             for first, length in zip(lattice.offset, shape, strict=True)
         )
-        scores = block_scores(subject.luma[whole], lattice, subject.last_table)
+        luma, last = subject.luma[whole], subject.last_table
+        scores = exact_scores(luma, lattice) if last is None else block_scores(luma, lattice, last)
         # Clipping takes a block off the lattice too, and the last save blurs what was clipped.
         margin = 1 + 2 * float(np.median(noise_on((4, 4), subject.last_table)[:4, :4]))
         scores[(to_blocks(subject.headroom[whole]).min(axis=(2, 3)) < margin) & (scores < 0)] = 0
+        # Where only a small part has the history, that part is what differs.
+        is_lone = (
+            (scores < 0)[is_judged(scores)].mean() > _MOST if is_judged(scores).any() else False
+        )
+        scores = -scores if is_lone else scores
         groups, blocks = find_groups(scores), np.zeros(scores.shape, bool)
         for group in groups:
             blocks[group.box] |= group.blocks
-        mask[whole], score[whole] = repeat(blocks, 8, 8), repeat(-scores, 8, 8)
-        regions = tuple(_region(group, lattice.offset) for group in groups)
+        score[whole] = repeat(-scores, 8, 8)
+        mask[whole] = repeat(blocks, 8, 8) if is_lone or not groups else _trimmed(blocks)
+        regions = tuple(_region(group, lattice.offset, is_lone) for group in groups)
     return Location(subject.name, str(History(lattice)), regions, mask, score, ~is_judged(score))
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...errors import JpegRestoreError, prefix_errors
-from ...jpeg.bins import bins_of
+from ...jpeg.bins import bins_of, sample_spans
 from ...jpeg.history import history_of
 from ...jpeg.history.search import Lattice, find_lattice
 from ...jpeg.image import JpegImage
@@ -20,7 +20,7 @@ from ...readers.series import Series
 from ...readers.source_file import SourceFile, as_source_file
 
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)
-_LOSSLESS, _SAMPLE_SIDE = ("PNG", "BMP", "GIF", "WebP"), 768
+_LOSSLESS = "PNG", "BMP", "GIF", "WebP"
 
 
 class Subject(NamedTuple):
@@ -37,11 +37,7 @@ def _headroom(pixels: np.ndarray) -> np.ndarray:
 
 
 def _sampled(length: int) -> np.ndarray:
-    """Three runs of whole blocks from along a side."""
-    if length <= _SAMPLE_SIDE:
-        return np.arange(length)
-    part = _SAMPLE_SIDE // 3
-    return np.concatenate([(length - part) * k // 48 * 8 + np.arange(part) for k in (1, 3, 5)])
+    return np.concatenate([np.arange(*span) for span in sample_spans(length, 8)])
 
 
 def _of_pixels(pixels: np.ndarray, name: str) -> Subject:

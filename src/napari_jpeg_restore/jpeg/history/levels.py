@@ -73,7 +73,7 @@ def earlier_levels(bins: Bins, channel: int, lattice: Lattice, grid: EarlierGrid
     coarser = np.exp(np.log(table / last)[:3, :3].mean())
     most = 1.0 if aligned else np.clip((coarser - _USELESS) / (_RELIABLE - _USELESS), 0, 1)
     trust = most * 0.5 ** (_misfit(decoded, bins, channel) / _HALF_TRUST) ** 2
-    return EarlierLevels(levels.astype(np.int16), decoded, trust.astype(np.float32))
+    return EarlierLevels(levels.astype(np.float32), decoded, trust.astype(np.float32))
 
 
 def foreign_pixels(bins: Bins, luma: Lattice, grid: EarlierGrid) -> np.ndarray:

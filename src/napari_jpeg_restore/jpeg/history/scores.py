@@ -19,6 +19,7 @@ from .search import Lattice
 
 LIMIT = 8.0  # nats; no one block may outvote its neighbours
 _TELLING = 1.5  # nats; a block with less says nothing either way
+_ROUNDED = 0.42  # grey levels; rounding leaves a root mean square of 0.29, and never over 0.5
 _STRAY, _RESOLUTION, _LARGEST, _STRIP = 0.03, 4, 1100, 512
 
 
@@ -57,6 +58,24 @@ def block_scores(luma: np.ndarray, lattice: Lattice, last_table: np.ndarray | No
     return np.concatenate(strips).clip(-LIMIT, LIMIT)
 
 
+def exact_scores(luma: np.ndarray, lattice: Lattice) -> np.ndarray:
+    """In a lossless copy, even a smooth block must be its levels' decode, but for rounding."""
+    scores, misfits = block_scores(luma, lattice, None), []
+    for top in range(0, len(luma), _STRIP):
+        terms = block_dct(np.rint(luma[top : top + _STRIP]))  # the decoder's own whole numbers
+        offsets = (terms - np.rint(terms / lattice.table) * lattice.table) * lattice.is_sure
+        offsets[..., 0, 0] = np.maximum(np.abs(offsets[..., 0, 0]) - 4, 0)  # all rounded one way
+        misfits.append(np.sqrt(np.square(offsets).mean(axis=(2, 3))))
+    misfit = np.concatenate(misfits)
+    if not (scores == LIMIT).any():
+        return scores
+    # Some decoders are less exact than libjpeg, which the blocks that surely fit will show.
+    allowed = max(_ROUNDED, 1.45 * float(np.median(misfit[scores == LIMIT])))
+    against = np.maximum(-2 - 20 * (misfit - allowed), -LIMIT)
+    fitting = np.where(is_judged(scores), scores, np.maximum(scores, 0))
+    return np.where(misfit > allowed, np.minimum(scores, against), fitting)
+
+
 def is_judged(scores: np.ndarray) -> np.ndarray:
     return np.abs(scores) > _TELLING
 
@@ -66,6 +85,7 @@ def off_lattice(scores: np.ndarray) -> np.ndarray:
     from scipy import ndimage
 
     near, far = (ndimage.gaussian_filter(scores, width) for width in (1.0, 3.5))
-    marked = near + 0.3 * far < -0.1
+    marked = (near + 0.3 * far < -0.1) & (ndimage.minimum_filter(scores, 3) < -_TELLING / 3)
+    marked |= ndimage.binary_dilation(marked, np.ones((3, 3))) & (scores < -2 * _TELLING)  # corners
     bridged = ndimage.binary_closing(marked, np.ones((5, 5))) & (near < _TELLING)
     return ndimage.binary_fill_holes(marked | bridged)

@@ -14,6 +14,7 @@ from .likelihood import SMOOTH_ROUNDING, STEPS, comb_evidence, gap_evidence, is_
 
 SEEN = 9.0  # nats for one frequency; picking the best of 255 steps gives up to 5.5 by chance
 _SEARCHED, _SEARCH_BLOCKS, _LEAST_EVIDENCE = ZIGZAG[:6], 3000, 60
+_BEYOND_LEAKS = 1000  # nats
 _PAST_OWN = 1.2  # times the last save's step
 _ONE_WAY = [f for f in range(64) if f < 8 or f % 8 == 0]  # flat along one axis
 _ENOUGH_TEXTURED = 600  # blocks
@@ -130,6 +131,9 @@ def on_another_grid(plane: np.ndarray, last_table: np.ndarray | None) -> Lattice
     found = [_at(plane, divmod(k, 8), last_table) for k in likeliest]
     (best, terms), *rivals = sorted(found, key=lambda one: -one[0].evidence)
     stands_out = all(best.evidence > 1.15 * rival.evidence for rival, _ in rivals)
+    # Along the axis that is not shifted, the last save's own lattice shows through.
+    if last_table is not None and best.known is None and not all(best.offset):
+        stands_out &= best.evidence > _BEYOND_LEAKS and best.seen.sum() >= 16
     return best if stands_out and _is_credible(best, terms) else None
 
 

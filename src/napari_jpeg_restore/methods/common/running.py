@@ -13,12 +13,14 @@ from ...compute.device import Device
 from ...compute.dispatch import to_host
 from ...compute.progress import Steps, Work, in_background, in_parallel
 from ...compute.tiling import Window, split
-from ...jpeg.bins import bins_of, mcu_shape, whole_window
+from ...jpeg.bins import Bins, encoder_bins, mcu_shape, whole_window
+from ...jpeg.faults import Fault
 from ...jpeg.history import history_of
 from ...jpeg.image import JpegImage
 from ...jpeg.limits import check_pixels
 from ...jpeg.pixels import add_residual, clip_within_bins, planes_to_pixels, to_pixel_grid
-from .declaration import Method, Plan, WindowResult
+from ...jpeg.rounding import likely_levels
+from .declaration import Method, Plan, TileSolution, WindowResult
 from .undoing import earlier_sample, undoing
 
 _GPU_TILE_SCALE = 2  # a GPU needs more work in each launch
@@ -37,6 +39,18 @@ class TileWatcher(NamedTuple):
         )
 
 
+def _leaning(plan: Plan, lean: float) -> Plan:
+    """Methods start from the centres of the bins, which is far out for the two beside zero."""
+
+    def solve(bins: Bins) -> Steps[TileSolution]:
+        likely = tuple(bins.xp.asarray(likely_levels(to_host(own))) for own in bins.levels)
+        solved = yield from plan.solve(replace(bins, levels=likely))
+        bins.project(solved.planes)
+        return solved
+
+    return replace(plan, solve=solve, details=plan.details | {"bin_offset": lean})
+
+
 def make_plan(
     jpeg: JpegImage, method: Method, options: Any, device: Device, undo: str = "last"
 ) -> Work[Plan]:
@@ -46,6 +60,8 @@ def make_plan(
 
     def planning() -> Steps[Plan]:
         plan = yield from plan_for(jpeg)
+        if jpeg.origin.lean and not jpeg.origin.faults.applies(Fault.ROUNDING):
+            plan = _leaning(plan, jpeg.origin.lean)
         if undo == "last":
             return plan
         if history := history_of(jpeg):
@@ -82,7 +98,7 @@ def run_plan(
         around = tile.grown(plan.halo).aligned(mcu)
         if not plan.mirror:
             around = around.clipped(blocks)
-        solved = yield from plan.solve(bins_of(jpeg, around, plan.zoom).on(device.xp))
+        solved = yield from plan.solve(encoder_bins(jpeg, around, plan.zoom).on(device.xp))
         core = (slice(None), *tile.within(around).scaled(*zoom).scaled(*jpeg.oversampling).slices)
         planes = np.ascontiguousarray(to_host(solved.planes[core]))
         if plan.amend:

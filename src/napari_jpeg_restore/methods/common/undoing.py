@@ -42,7 +42,11 @@ def earlier_sample(jpeg: JpegImage, history: History) -> JpegImage:
     bins = _earlier(sample_of(jpeg, cell=16), history)[0]
     tall, wide = bins.factors[-1]
     components = tuple(
-        Component(levels, table.astype(np.uint16), (tall // down, wide // across))
+        Component(
+            np.rint(levels).astype(np.int16),
+            table.astype(np.uint16),
+            (tall // down, wide // across),
+        )
         for levels, table, (down, across) in zip(
             bins.levels, bins.tables, bins.factors, strict=True
         )

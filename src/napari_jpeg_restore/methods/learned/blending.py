@@ -10,6 +10,7 @@ import numpy as np
 
 from ...compute.dispatch import Array
 from ...jpeg.bins import Bins
+from ...jpeg.faults import Fault
 from ...jpeg.image import Component, JpegImage
 
 _LOW_RANGE = 16  # grey levels
@@ -50,10 +51,13 @@ def _is_white_noise(component: Component) -> bool:
 def blend_weights(jpeg: JpegImage, low_range: bool) -> list[float]:
     """For each component, the share of the networks' change to keep."""
     shares = []
+    is_leaning = jpeg.origin.lean and not jpeg.origin.faults.applies(
+        Fault.ROUNDING
+    )  # no zeros then
     for component, factors in zip(jpeg.components, jpeg.factors, strict=True):
         coarseness = np.clip((component.table.mean() - 1) / 2.5, 0, 1)  # 0 at Q100, 1 from Q97 down
         share = float(coarseness**1.3) if factors == (1, 1) else 1.0
-        if factors == (1, 1) and _is_white_noise(component):
+        if factors == (1, 1) and not is_leaning and _is_white_noise(component):
             share = 0.0
         if low_range:
             share *= 0.5 * bool(jpeg.components[0].table[0, 0] / 8 < _COARSE_MEANS)

@@ -53,7 +53,7 @@ def _luma_view(bins: Bins, effort: Effort, view: View, with_error: bool) -> Arra
     xp, (transposed, down, across) = bins.xp, view
     levels, table = bins.levels[0], bins.tables[0]
     if view != _VIEWS[0]:
-        signs = np.outer(down ** np.arange(8), across ** np.arange(8)).astype(np.int16)
+        signs = np.outer(down ** np.arange(8), across ** np.arange(8)).astype(np.float32)
         levels = levels[::down, ::across] * xp.asarray(signs)
     if transposed:
         levels, table = map(xp.ascontiguousarray, (levels.transpose(1, 0, 3, 2), table.T))

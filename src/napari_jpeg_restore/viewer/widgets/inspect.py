@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -125,7 +126,10 @@ class InspectWidget(Panel):
         super().refresh()
         found, layer = self.found, self.layer.value
         self.details.visible = found is not None
-        self.facts.value = "\n".join(f"{k}: {v}" for k, v in found.facts().items()) if found else ""
+        facts = found.facts() if found else {}
+        if "SHA-256" in facts:  # a label breaks only at spaces
+            facts["SHA-256"] = " ".join(textwrap.wrap(facts["SHA-256"], 16))
+        self.facts.value = "\n".join(f"{label}: {fact}" for label, fact in facts.items())
         pixmap = QPixmap()
         if found and found.thumbnail and pixmap.loadFromData(found.thumbnail, "JPEG"):
             pixmap = pixmap.scaled(200, 160, Qt.AspectRatioMode.KeepAspectRatio)
