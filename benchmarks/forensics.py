@@ -118,7 +118,7 @@ def splices(images: Path) -> None:
 def untouched(images: Path) -> None:
     patterns = "micro/test/*", "live1/*", "train/gb82sc_*", "more/documents/*"
     originals = [one[:512, :768] for name in patterns for one in load(images, name)[:29]]
-    runs = [(None, 0, 75), (75, 0, None), (60, 0, 90), (70, 3, 95), (90, 0, 75)]
+    runs = [(None, 0, 75), (75, 0, None), (92, 0, None), (60, 0, 90), (70, 3, 95), (90, 0, 75)]
     runs += [("web_high", 0, 95), ("mozjpeg", 0, 92)]
 
     def trial(run: tuple, original: np.ndarray) -> list[bool]:

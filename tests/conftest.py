@@ -4,7 +4,7 @@ import tempfile
 import time
 from pathlib import Path
 
-import cupy_stand_in
+import host_gpu
 import pytest
 from helpers import encode, photo
 
@@ -39,12 +39,29 @@ def fresh_devices():
     _forget_devices()
 
 
+def pytest_configure():
+    if not (host_gpu.has_real_driver() or host_gpu.why_unavailable()):
+        host_gpu.install()
+
+
 @pytest.fixture
-def stand_in(monkeypatch, fresh_devices):
-    installed = pytest.importorskip("cupy", reason="the stand-in takes its names from CuPy")
-    module = cupy_stand_in.make_module(installed)
-    monkeypatch.setitem(sys.modules, "cupy", module)
-    return module
+def gpu(monkeypatch, fresh_devices):
+    """CuPy, on a real device if there is one."""
+    if host_gpu.has_real_driver():
+        if reason := device.why_no_gpu():
+            pytest.skip(reason)
+    elif reason := host_gpu.why_unavailable():
+        pytest.skip(reason)
+    monkeypatch.setattr(host_gpu.device, "count", 1)
+    yield sys.modules["cupy"]
+    assert not host_gpu.device.tally["invalid launches"]
+
+
+@pytest.fixture
+def simulated_gpu(gpu):
+    if host_gpu.has_real_driver():
+        pytest.skip("only the simulated GPU can be watched")
+    return host_gpu.device
 
 
 @pytest.fixture

@@ -35,7 +35,7 @@ def main() -> None:
     crops = [np.ascontiguousarray(plane[None, 64:192, 64:192]) for plane in planes]
     for name, make in (
         ("dtcwt", DualTree),
-        ("learned", lambda c: patch_frame.PatchFrame(c, filters)),
+        ("learned", lambda c: patch_frame.PatchFrame(c, filters=filters)),
     ):
         norm = sum(make(crop).l1_norm(crop) for crop in crops)
         print(f"tau for {name}: {sum(crop.size for crop in crops) / norm:.3g}")

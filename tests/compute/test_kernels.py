@@ -14,6 +14,7 @@ import napari_jpeg_restore as jr
 from napari_jpeg_restore.compute import (
     banded,
     blocks,
+    clusters,
     groups,
     guided,
     layers,
@@ -23,6 +24,7 @@ from napari_jpeg_restore.compute import (
     variation,
 )
 from napari_jpeg_restore.jpeg.bins import bins_of
+from napari_jpeg_restore.methods.graph.dictionary import SHIPPED, load_dictionary
 
 
 @pytest.fixture(params=range(3))
@@ -147,9 +149,10 @@ def test_scatter_is_the_adjoint_of_gather(noise, side):
 def test_joint_shrinkage_is_the_proximal_map(noise):
     terms, dual = noise(3, 5, 64), noise(3, 5, 64)
     wanted, thresholds = terms - dual, np.full(64, 30, np.float32)
-    both_forms_agree(patches.shrink_terms, terms, dual, thresholds, 0.2)
-    both_forms_agree(banded.shrink_quads, noise(3, 4, 32), noise(3, 4, 32), 30.0)
-    patches.shrink_terms(terms, dual, thresholds, 0.0)
+    for guides in (0, 1):
+        both_forms_agree(patches.shrink_terms, terms, dual, thresholds, 0.2, guides)
+        both_forms_agree(banded.shrink_quads, noise(3, 4, 48), noise(3, 4, 48), 30.0, guides)
+    patches.shrink_terms(terms, dual, thresholds, 0.0, 0)
     for k in range(6):
         target = wanted[:, 0, k].astype(float)
 
@@ -162,7 +165,7 @@ def test_joint_shrinkage_is_the_proximal_map(noise):
 
 def test_banded_filter(noise):
     matrix = banded.Banded(np.triu(np.tril(noise(16, 24) / 20, 5)))
-    both_forms_agree(banded.filter_and_turn, noise(24, 40), matrix, np.zeros((40, 16), np.float32))
+    both_forms_agree(banded.filter_and_turn, noise(25, 43), matrix, noise(41, 19), 40)
 
 
 def test_graph_smoothing_solves_the_laplacian_system(noise):
@@ -231,3 +234,35 @@ def test_guided_cells(noise):
     planes, means, edges = noise(3, 12, 28), noise(2, 3, 3, 7), noise(12, 28)
     both_forms_agree(guided.read_cells, planes, means, edges, 1.7, random_layer(noise, 1, 99, 32))
     both_forms_agree(guided.change_cells, planes, means, noise(3, 7, 48) / 20, 1.7)
+
+
+def test_gating(noise):
+    both_forms_agree(
+        layers.scale_by_gate, noise(5, 7, 48), noise(5, 7, 48) / 9, random_layer(noise, 1, 48, 48)
+    )
+
+
+def test_clusters_and_their_shortcuts(noise):
+    dictionary = load_dictionary(SHIPPED)
+    plane = photo(40, 44, grey=True) + noise(40, 44) / 9
+    corners = patches.corner_grid(np.arange(0, 31, 3), np.arange(0, 35, 2))
+    both_forms_agree(clusters.mean_free, plane, corners)
+    own = clusters.mean_free(plane, corners)
+    labels = dictionary.classify(own, 9.0)
+    variances = dictionary.variances + 9.0
+    variances[:, 16:] = variances[:, 16:].mean(axis=1, keepdims=True)
+    atoms = np.linalg.qr(dictionary.atoms)[0]
+    costs = ((own @ atoms) ** 2 / variances[:, None] + np.log(variances[:, None])).sum(axis=2)
+    assert (labels == (costs - 2 * np.log(dictionary.shares[:, None])).argmin(axis=0)).mean() > 0.95
+    both_forms_agree(clusters.cluster_moments, own, labels, len(atoms), atol=0.05)
+    thresholds = 20 / np.sqrt(dictionary.variances)
+    both_forms_agree(
+        clusters.add_coded,
+        np.zeros_like(plane),
+        plane,
+        corners,
+        labels,
+        atoms,
+        thresholds,
+        atol=0.01,
+    )

@@ -216,3 +216,28 @@ def test_undoing_leaves_a_pasted_patch_no_worse(shift):
     errors = [jr.restore(file, undo=undo).image - original[crop] for undo in ("all", "last")]
     both, last = (np.pad(e, ((shift, 0), (shift, 0), (0, 0)))[patch].std() for e in errors)
     assert 20 * np.log10(both / last) < 0.05 and errors[0].std() < errors[1].std()
+
+
+def test_a_changed_or_impossible_report_is_refused(jpeg_path):
+    command, page = (
+        [str(jpeg_path), "-m", "tv", "--report"],
+        jpeg_path.with_suffix(".restored.html"),
+    )
+    assert main([*command, "--crop", "-2", "0", "9", "9"]) == 1
+    assert list(jpeg_path.parent.iterdir()) == [jpeg_path]
+    assert [main([*command, "--depth", "8", "--case", one]) for one in ("A1", "A1", "B2")] == [
+        0,
+        0,
+        1,
+    ]
+    assert "--depth 8 -o repeated.png" in page.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("saves", [(92,), (60, 90)])
+def test_clipping_and_rounding_in_a_grey_copy_are_no_edit(saves):
+    pixels = np.clip(COLOUR * [1.9, 1, 0.6] - [0, 0, 30], 0, 255).astype(np.uint8)
+    pixels[:90] = np.linspace(90, 200, 400)[:, None]
+    for quality in saves:
+        pixels = pillow(encode(pixels, quality))
+    found = jr.locate(np.array(Image.fromarray(pixels).convert("L")))
+    assert not found.regions and not found.undecided.all()

@@ -123,3 +123,19 @@ def test_an_edited_result_is_saved_and_reported_as_edited(tmp_path, jpeg_path, e
         )
     assert load_record(saved)["consistency"]["share_in_bins"] is None
     assert "edited" in str(jr.replay(saved, jpeg_path)) and "was edited" in page.read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("method", "rows", "change", "matches"),
+    [
+        ("nonlocal", 1, 0.5, True),
+        ("nonlocal", 1, 1.5, False),
+        ("nonlocal", 30, 0.5, False),
+        ("tv", 1, 0.5, False),
+    ],
+)
+def test_only_a_few_small_tips_are_allowed(jpeg_path, method, rows, change, matches):
+    result = jr.restore(jpeg_path, method)
+    result.image[:rows, :4, 0] += change
+    outcome = jr.replay(result.save(jpeg_path.with_suffix(".tif"), depth="float"), jpeg_path)
+    assert outcome.matches == matches == ("4 values differ" in str(outcome))

@@ -43,7 +43,7 @@ def test_the_dual_trees_frame_bounds():
     assert bounds == pytest.approx([0.91, 1.10], abs=0.01)
 
 
-@pytest.mark.parametrize("make", [DualTree, lambda p: PatchFrame(p, shipped_filters())])
+@pytest.mark.parametrize("make", [DualTree, lambda p: PatchFrame(p, filters=shipped_filters())])
 def test_without_shrinkage_a_frame_gives_the_image_back(planes, make):
     again = planes.copy()
     make(again).shrink(again, 0.0)

@@ -70,7 +70,13 @@ def _parser(method: Method) -> argparse.ArgumentParser:
     add("--report", action="store_true", help="write an HTML report beside each PNG or TIFF")
     for name in ("case", "examiner", "notes"):
         add(f"--{name}", metavar="TEXT", help="for the report")
-    add("--crop", dest="crops", action="append", help="for the report; may be repeated", **_BOX)
+    add(
+        "--crop",
+        dest="crops",
+        action="append",
+        help="for the report, before any EXIF rotation; may be repeated",
+        **_BOX,
+    )
     add(
         "--scheduler", metavar="ADDRESS", help="run ome.tif and zarr exports on this Dask scheduler"
     )

@@ -9,6 +9,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from ..compute.device import why_no_gpu
 from ..errors import JpegRestoreError, printable
 from ..evidence.edits import locate
 from ..evidence.inspection import inspect
@@ -16,12 +17,22 @@ from ..evidence.replay import replay
 from ..evidence.verification import verify
 from ..pipeline.request import UNDO
 from ..readers.contents import contents
+from ..tools import doctor
 from ..tools.dictionaries import learn_dictionary
 from .arguments import add_choice, expanded
 from .demo import demo
 from .output import say
 
-COMMANDS = ("contents", "inspect", "locate", "verify", "replay", "learn-dictionary", "demo")
+COMMANDS = (
+    "contents",
+    "inspect",
+    "locate",
+    "verify",
+    "replay",
+    "learn-dictionary",
+    "demo",
+    "doctor",
+)
 
 
 def _chosen(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -99,6 +110,22 @@ def _learn(arguments: argparse.Namespace) -> int:
     return 0
 
 
+def _doctor(arguments: argparse.Namespace) -> int:
+    if not 32 <= arguments.side <= 8192:
+        raise JpegRestoreError("--side must be from 32 to 8192.")
+    for label, fact in doctor.facts().items():
+        print(f"{label + ':':10} {printable(fact)}", flush=True)
+    if why_no_gpu():
+        return 0
+    print(f"\n{'method':9} {'CPU, s':>8} {'GPU, s':>8} {'difference':>10}  agrees")
+    has_failed = False
+    for trial in doctor.gpu_trials(arguments.side):
+        verdict = f"NO: {trial.problem}" if trial.problem else "yes"
+        print("{:9} {:8.2f} {:8.2f} {:10.4f} ".format(*trial), verdict, flush=True)
+        has_failed |= bool(trial.problem)
+    return int(has_failed)
+
+
 def run(words: list[str]) -> int:
     parser = argparse.ArgumentParser("jpeg-restore")
     commands = parser.add_subparsers()
@@ -141,5 +168,9 @@ def run(words: list[str]) -> int:
     showing.add_argument(
         "-o", "--output", type=Path, help="write files to this folder, and open no window"
     )
+    checking = command(
+        "doctor", _doctor, "Show what is installed, and try any GPU against the CPU."
+    )
+    checking.add_argument("--side", type=int, default=1024, help="of the trial image, in pixels")
     arguments = parser.parse_args(words)
     return arguments.action(arguments)

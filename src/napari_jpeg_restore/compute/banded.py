@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from .dispatch import Array, kernel, namespace
+from .patches import less_dual
 
 
 class Banded:
@@ -14,14 +15,6 @@ class Banded:
 
     def __init__(self, dense: np.ndarray) -> None:
         self.dense = dense.astype(np.float32)
-        self._copies: dict[str, Array] = {}
-
-    def beside(self, image: Array) -> Array:
-        """The dense matrix on the image's device."""
-        xp = namespace(image)
-        if xp.__name__ not in self._copies:
-            self._copies[xp.__name__] = xp.asarray(self.dense)
-        return self._copies[xp.__name__]
 
     @cached_property
     def packed(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -35,20 +28,25 @@ class Banded:
 
 
 @kernel
-def filter_and_turn(image: Array, matrix: Banded, out: Array) -> None:
-    """``out = (matrix @ image).T``; twice over, a separable filter. Width is 32 or more."""
-    out[...] = (matrix.beside(image) @ image).T
+def filter_and_turn(image: Array, matrix: Banded, out: Array, width: int) -> None:
+    """``out = (matrix @ image).T``; twice over, a separable filter.
+
+    It uses the top-left corner of both arrays: ``width`` columns of the image, 32 or more.
+    """
+    rows, height = matrix.dense.shape
+    out[:width, :rows] = (namespace(image).asarray(matrix.dense) @ image[:height, :width]).T
 
 
 @kernel
-def shrink_quads(terms: Array, dual: Array, threshold: float) -> None:
+def shrink_quads(terms: Array, dual: Array, threshold: float, guides: int) -> None:
     """`shrink_terms` for (channels, height, width) bands whose 2x2 cells hold two complex terms.
 
     A cell ``[[a, b], [c, d]]`` holds ``(a - d + j(b + c)) / sqrt(2)`` and ``(a + d + j(b - c)) /
-    sqrt(2)``. They are shrunk by magnitude.
+    sqrt(2)``. They are shrunk by magnitude. The top-left quarter, the low-pass band, is spared.
     """
-    xp = namespace(terms)
-    wanted = terms - dual
+    xp, wanted = namespace(terms), less_dual(terms, dual, guides)
+    low_pass = np.s_[:, : terms.shape[1] // 2, : terms.shape[2] // 2]
+    spared = terms[low_pass].copy(), dual[low_pass].copy()
     a, b, c, d = (wanted[:, y::2, x::2] for y in (0, 1) for x in (0, 1))
     removed = []
     for real, imaginary in ((a - d, b + c), (a + d, b - c)):
@@ -59,4 +57,5 @@ def shrink_quads(terms: Array, dual: Array, threshold: float) -> None:
     dual[:, 0::2, 1::2] = -removed[1] - removed[3]
     dual[:, 1::2, 0::2] = removed[3] - removed[1]
     dual[:, 1::2, 1::2] = removed[0] - removed[2]
-    terms[...] = wanted + 2 * dual
+    terms[guides:] = (wanted + 2 * dual)[guides:]
+    terms[low_pass], dual[low_pass] = spared

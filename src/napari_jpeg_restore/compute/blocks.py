@@ -54,6 +54,11 @@ def average(plane: Array, tall: int, wide: int) -> Array:
     return plane.reshape(height // tall, tall, width // wide, wide).mean(axis=(1, 3))
 
 
+def factors_of(plane: Array, levels: Array) -> tuple[int, int]:
+    """How many of the plane's pixels one sample covers, down and across."""
+    return plane.shape[0] // (8 * levels.shape[0]), plane.shape[1] // (8 * levels.shape[1])
+
+
 def repeat(plane: Array, tall: int, wide: int) -> Array:
     xp = namespace(plane)
     return xp.repeat(xp.repeat(plane, wide, axis=1), tall, axis=0)
@@ -81,7 +86,7 @@ def pull_to_bins(plane: Array, levels: Array, table: Array, reach: Array, pull: 
     averaging satisfies ``D D^T = k I``, so repeating the correction over each cell is exact. With
     no reach, it is the proximal map of a Gaussian likelihood. Works in place.
     """
-    tall, wide = plane.shape[0] // (8 * levels.shape[0]), plane.shape[1] // (8 * levels.shape[1])
+    tall, wide = factors_of(plane, levels)
     offset = block_dct(average(plane, tall, wide)) - levels * table
     excess = offset - namespace(plane).clip(offset, -reach, reach)
     plane -= repeat(block_idct(pull * excess), tall, wide)

@@ -7,7 +7,7 @@ from enum import IntEnum
 import numpy as np
 
 from .blocks import dct_8x8, idct_8x8
-from .dispatch import Array, kernel, namespace
+from .dispatch import Array, fused, kernel, namespace
 from .patches import gather, scatter
 
 MAX_RADIUS = 20
@@ -117,6 +117,7 @@ def filter_groups(
     scatter(weights, each, flat, 1)
 
 
+@fused
 def aggregate(sums: Array, weights: Array) -> Array:
     """The weighted mean of all the patches that cover each pixel."""
     for _ in range(2):

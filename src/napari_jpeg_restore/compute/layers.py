@@ -9,6 +9,11 @@ import numpy as np
 from .dispatch import Array, kernel, namespace
 
 CHANNEL_GROUP = 16  # a layer's outputs, and a 3x3 layer's inputs, come in multiples of this
+NO_FLOOR = np.float32(-1e38)
+_NODES = np.array([0, 1, -1, 2, -2])
+_FILTER_TRANSFORM = np.vstack(
+    [_NODES[:, None] ** np.arange(3) / np.array([4, -6, -6, 24, 24])[:, None], [0, 0, 1]]
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +36,19 @@ def convolve(features: Array, layer: Layer, rectify: bool = False, onto: Array =
         return total
     onto += total
     return onto
+
+
+@kernel
+def scale_by_gate(hidden: Array, features: Array, gate: Layer) -> None:
+    """Multiply ``hidden`` in place by 0 to 2, as a 1x1 layer on the features says."""
+    hidden *= 1 + namespace(hidden).tanh(convolve(features, gate))
+
+
+def winograd_filters(layer: Layer) -> Array:
+    """A 3x3 layer as the 36 matrices of F(4x4, 3x3) (Lavin and Gray 2016)."""
+    both_axes = np.kron(_FILTER_TRANSFORM, _FILTER_TRANSFORM).astype(np.float32)
+    filters = namespace(layer.weight).asarray(both_axes) @ layer.weight.reshape(9, -1)
+    return filters.reshape(36, *layer.weight.shape[2:])
 
 
 def to_cells(image: Array, side: int) -> Array:

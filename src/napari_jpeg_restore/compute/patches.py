@@ -6,6 +6,8 @@ import numpy as np
 
 from .dispatch import Array, kernel, namespace
 
+GUIDE_WEIGHT = 0.5  # of luma, in the joint norm that shrinks chroma
+
 
 def corner_grid(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """Every (row, column) pair, as (count, 2) int32."""
@@ -32,19 +34,25 @@ def scatter(sums: Array, patches: Array, corners: Array, side: int) -> None:
     sums += added.reshape(sums.shape).astype(np.float32)
 
 
+def less_dual(terms: Array, dual: Array, guides: int) -> Array:
+    wanted = terms - dual
+    wanted[:guides] -= (1 - GUIDE_WEIGHT) * terms[:guides]
+    return wanted
+
+
 @kernel
-def shrink_terms(terms: Array, dual: Array, thresholds: Array, relief: float) -> None:
+def shrink_terms(terms: Array, dual: Array, thresholds: Array, relief: float, guides: int) -> None:
     """ADMM's two updates on (channels, patches, 64) terms, shrinking the channels jointly.
 
-    ``a = shrink(terms - d)`` and ``d = a - (terms - d)``. ``terms`` becomes ``a + d``. With
-    ``relief``, thresholds fall as terms grow, as in reweighted l1; 0 gives the plain l1 norm.
+    ``a = shrink(terms - d)`` and ``d = a - (terms - d)``. ``terms`` becomes ``a + d``, except in
+    the first ``guides`` channels, which count at `GUIDE_WEIGHT`. With ``relief``, thresholds fall
+    as terms grow, as in reweighted l1; 0 gives the plain l1 norm.
     """
-    xp = namespace(terms)
-    wanted = terms - dual
+    xp, wanted = namespace(terms), less_dual(terms, dual, guides)
     size = xp.sqrt((wanted * wanted).sum(axis=0) + 1e-20)
     thresholds = thresholds**2 / (thresholds + relief * size + 1e-20)
     dual[...] = -wanted * xp.minimum(thresholds / size, 1)
-    terms[...] = wanted + 2 * dual
+    terms[guides:] = (wanted + 2 * dual)[guides:]
 
 
 @kernel

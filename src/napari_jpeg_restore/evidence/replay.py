@@ -44,6 +44,8 @@ class Replay:
         Why it does not match.
     corrections : tuple of str
         Faults of the release that saved it, since corrected, which the run had to repeat.
+    tipped : int
+        How many values differ by up to a level more. A few may, in a method that chooses matches.
     result : Result
         The repeated run. For an export, it is made when it is first asked for.
 
@@ -61,6 +63,7 @@ class Replay:
     _repeat: Callable[[], Result] = field(repr=False)
     problems: tuple[str, ...] = ()
     corrections: tuple[str, ...] = ()
+    tipped: int = 0
 
     @property
     def result(self) -> Result:
@@ -72,6 +75,7 @@ class Replay:
             "largest_difference": min(self.largest_difference, 1e9),
             "problems": list(self.problems),
             "corrections": list(self.corrections),
+            "tipped": self.tipped,
         }
 
     def __str__(self) -> str:
@@ -79,6 +83,11 @@ class Replay:
         text = (
             f"The repeated run {verdict}. The largest difference is {self.largest_difference:.3g}."
         )
+        if self.tipped:
+            text += (
+                f" {self.tipped:,} values differ by up to a level more than rounding. Another "
+                "processor does that in this method, and an edit as small would look the same."
+            )
         if self.corrections:
             text += (
                 " It was repeated as the earlier release that saved it ran, in which "
@@ -155,11 +164,13 @@ def replay(saved: str | os.PathLike[str], source: Source, **overrides: Any) -> R
     emit_warnings(compared.fresh_record)
     skipped |= {"saved.axis_order", "edited"}
     problems = ["it was edited after it was restored"] * bool(record.get("edited"))
-    if not compared.largest <= compared.allowed:
-        problems.append("the pixels differ" if compared.largest < np.inf else "the shapes differ")
+    found = compared.differences
+    tipped = found.beyond * (request.method.can_tip(request.options) and found.are_tipped)
+    if found.largest > found.allowed and not tipped:
+        problems.append("the pixels differ" if found.largest < np.inf else "the shapes differ")
     problems += compared.problems
-    if not record.get("edited") and compared.largest < np.inf:
+    if not record.get("edited") and found.largest < np.inf:
         claims = untrue_claims(record, compared.fresh_record, skipped)
         problems += [f"in its record, {phrase}" for phrase in claims]
     corrections = [fault.value[1] for fault in Fault if fault in faults.met and not problems]
-    return Replay(not problems, compared.largest, repeat, tuple(problems), tuple(corrections))
+    return Replay(not problems, found.largest, repeat, tuple(problems), tuple(corrections), tipped)

@@ -83,16 +83,19 @@ def _delivery(result: Result, path: Path) -> dict[str, str]:
     with prefix_errors(path.name):
         saved = load_record(path)
         is_same_run = saved is not None and run_name(saved) == run_name(result.record)
-        if not is_same_run or (found := compare_image(path, result)).largest > found.allowed:
+        if (
+            not is_same_run
+            or (found := compare_image(path, result).differences).largest > found.allowed
+        ):
             raise JpegRestoreError("this file does not hold the result that the report is about.")
     with path.open("rb") as file:
         digest = hashlib.file_digest(file, "sha256").hexdigest()
     return {"Delivered file": path.name, "Its SHA-256": digest}
 
 
-def _checked_crop(crop: Sequence[int], bounds: Window) -> Window:
+def checked_crop(crop: Sequence[int], bounds: Window) -> Window:
     with suppress(TypeError, ValueError):
-        if (box := Window(*map(int, crop)).clipped(bounds)).area:
+        if (box := Window(*map(int, crop))).area and box == box.clipped(bounds):
             return box
     raise JpegRestoreError(f"a crop must be (top, left, bottom, right) in the image, not {crop!r}.")
 
@@ -134,9 +137,24 @@ def _commands(record: dict[str, Any], delivered: Path | None) -> dict[str, str]:
         return {}  # no command gives an edited result, or one that needs a user's function
     commands = {"To repeat it": as_shell(record, source["name"], "files" in source)}
     if delivered:
+        if depth := (load_record(delivered) or {}).get("saved", {}).get("depth"):
+            commands["To repeat it"] += f" --depth {quoted(str(depth))}"
+        commands["To repeat it"] += f" -o repeated{quoted(delivered.suffix)}"
         names = (quoted(os.path.join(os.curdir, name)) for name in (delivered.name, source["name"]))
         commands["To check the delivered file"] = f"jpeg-restore replay {' '.join(names)}"
     return commands
+
+
+def report_name(
+    run: str,
+    case: str = "",
+    examiner: str = "",
+    notes: str = "",
+    crops: Sequence[Sequence[int]] = (),
+) -> str:
+    """The same for any two reports on one run that were given the same details."""
+    details = [case, examiner, notes, [list(map(int, crop)) for crop in crops]]
+    return run + hashlib.sha256(json.dumps(details).encode()).hexdigest()[:16] * any(details)
 
 
 def report(
@@ -196,7 +214,7 @@ def report(
     if record["region"]:
         raise JpegRestoreError("a report needs the whole image restored, not a region.")
     figures, saved = Figures(result), None if delivered is None else Path(delivered)
-    boxes = [_checked_crop(crop, figures.bounds) for crop in crops] or [figures.most_changed()]
+    boxes = [checked_crop(crop, figures.bounds) for crop in crops] or [figures.most_changed()]
     written = datetime.now().astimezone().isoformat(" ", "minutes")
     heading = {"Date": written, "Case": case, "Examiner": examiner}
     heading |= _delivery(result, saved) if saved else {}
@@ -230,6 +248,7 @@ def report(
     ]
     title = escape(f"Restoration of {printable(opened.name)}")
     sources = (*result._output_metadata.sources, *([str(saved)] if saved else []))
+    name = report_name(run_name(record), case, examiner, notes, crops)
     with new_file(Path(path), sources, overwrite) as file:
-        file.write(_PAGE.format(run=run_name(record), title=title, body="\n".join(body)).encode())
+        file.write(_PAGE.format(run=name, title=title, body="\n".join(body)).encode())
     return Path(path)

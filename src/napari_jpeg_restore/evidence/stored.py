@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -33,26 +34,47 @@ from ..writers.pyramid import CHUNK, REDUCTION, reduced
 Getter = Callable[[int, int, Window], np.ndarray]  # level, frame, window
 
 
+_TIPPED = 0.005  # of the values
+
+
+@dataclass
+class Differences:
+    """Between stored and fresh values, in the source's range."""
+
+    encoding: Encoding
+    level: int  # one 8-bit level
+    largest: float = 0.0
+    beyond: int = 0  # values that differ by more than is allowed
+    count: int = 0
+
+    @classmethod
+    def of(cls, dtype: np.dtype, precision: int) -> Differences:
+        return cls(Encoding.of(depth_of(dtype) or "float", precision), 2 ** (precision - 8))
+
+    @property
+    def allowed(self) -> float:
+        rounding = 0 if self.encoding.depth == "float" else 0.5 / self.encoding.scale
+        return rounding + 0.05 * self.level
+
+    @property
+    def are_tipped(self) -> bool:
+        """Are they as few and as small as those of a match that another processor tipped?"""
+        return self.largest <= self.allowed + self.level and self.beyond <= _TIPPED * self.count
+
+    def add(self, stored: np.ndarray, fresh: np.ndarray) -> None:
+        if stored.shape != fresh.shape:
+            self.largest = np.inf
+            return
+        gaps = np.abs(np.subtract(stored, fresh, dtype=np.float32))
+        self.largest = max(self.largest, np.inf if np.isnan(most := float(gaps.max())) else most)
+        self.beyond += int(np.count_nonzero(gaps > self.allowed))
+        self.count += gaps.size
+
+
 class Compared(NamedTuple):
-    largest: float  # difference, in the source's range
-    allowed: float
+    differences: Differences
     fresh_record: dict[str, Any]
     problems: Sequence[str] = ()
-
-
-def _largest(first: np.ndarray, second: np.ndarray) -> float:
-    if first.shape != second.shape:
-        return np.inf
-    largest = float(np.abs(np.subtract(first, second, dtype=np.float32)).max())
-    return np.inf if np.isnan(largest) else largest
-
-
-def _compared(largest: float, dtype: np.dtype, record: dict[str, Any]) -> Compared:
-    """The allowance comes from the file's own type and the source's precision."""
-    precision = record["source"]["precision"]
-    encoding = Encoding.of(depth_of(dtype) or "float", precision)
-    rounding = 0 if encoding.depth == "float" else 0.5 / encoding.scale
-    return Compared(largest, rounding + 0.05 * 2 ** (precision - 8), encoding.added_to(record))
 
 
 def is_export(path: Path) -> bool:
@@ -66,10 +88,12 @@ def is_export(path: Path) -> bool:
 
 def compare_image(path: Path, result: Result) -> Compared:
     stored, tags = load_pixels(path)
-    largest = _largest(in_source_range(stored, result.record["source"]["precision"]), result.image)
+    precision = result.record["source"]["precision"]
+    found = Differences.of(stored.dtype, precision)
+    found.add(in_source_range(stored, precision), result.image)
     is_turned = tags.orientation != result._output_metadata.tags.orientation
     problems = ["its orientation tag is not the source's"] * is_turned
-    return _compared(largest, stored.dtype, result.record)._replace(problems=problems)
+    return Compared(found, found.encoding.added_to(result.record), problems)
 
 
 @contextmanager
@@ -97,24 +121,23 @@ def compare_export(path: Path, restorer: Restorer) -> Compared:
     series, zoom = restorer.series, restorer.request.zoom
     pyramid, windows_of = pyramid_of(series, zoom), zarr_windows if path.is_dir() else tiff_windows
     todo = [at for level in range(pyramid.own_levels) for at in windows_of(series, level)]
-    largest, reports = 0.0, []
+    reports = []
     with damage_as_error("saved result's"), _levels(path, restorer) as (get, shapes, dtype):
+        found = Differences.of(dtype, series.precision)
         expected = [pyramid.shape(level) for level in range(len(pyramid.sizes))]
         squeezed = [[[n for n in shape if n > 1] for shape in own] for own in (shapes, expected)]
         if squeezed[0] != squeezed[1]:
-            largest, todo = np.inf, []
+            found.largest, todo = np.inf, []
         values = partial(in_source_range, precision=series.precision)
         with closing(run_tasks(restore_window, restorer, todo)) as results:
             for at, fresh in zip(todo, results, strict=True):
                 stored = values(get(at.level, at.frame, at.window.scaled(zoom, zoom)))
-                largest = max(largest, _largest(stored, fresh.image))
+                found.add(stored, fresh.image)
                 reports.append(fresh.without_pixels())
         for level in range(pyramid.own_levels, len(pyramid.sizes) if todo else 0):
             for frame in range(pyramid.frames):
                 for window in grid(pyramid.sizes[level], (CHUNK, CHUNK)):
                     above = reduced(get(level - 1, frame, window.scaled(REDUCTION, REDUCTION)))
-                    largest = max(
-                        largest, _largest(values(get(level, frame, window)), values(above))
-                    )
+                    found.add(values(get(level, frame, window)), values(above))
     summary = WindowResult.combined(np.empty(0), None, reports)
-    return _compared(largest, dtype, make_record(series, restorer.request, summary))
+    return Compared(found, found.encoding.added_to(make_record(series, restorer.request, summary)))

@@ -53,6 +53,17 @@ class Bins:
     def zoomed(self, zoom: int) -> Bins:
         return replace(self, factors=tuple((t * zoom, w * zoom) for t, w in self.factors))
 
+    def cropped(self, window: Window) -> Bins:
+        """A window of whole MCUs, in points of its grid. The levels are views."""
+        levels = tuple(
+            own[
+                window.top // (8 * tall) : window.bottom // (8 * tall),
+                window.left // (8 * wide) : window.right // (8 * wide),
+            ]
+            for own, (tall, wide) in zip(self.levels, self.factors, strict=True)
+        )
+        return replace(self, levels=levels, corner=window.moved(*self.corner)[:2])
+
     def channel(self, index: int) -> Bins:
         """One channel as a grey image at its own resolution."""
         tables = self.tables[index : index + 1]

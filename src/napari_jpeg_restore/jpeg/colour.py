@@ -10,6 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ..compute.finishing import Palette
+
 _YCC_TO_RGB = np.array([[1, 0, 1.402], [1, -0.344136, -0.714136], [1, 1.772, 0]])
 CHANNELS = {"grey": 1, "YCbCr": 3, "RGB": 3, "CMYK": 4, "YCCK": 4, "RGBA": 4}
 
@@ -66,6 +68,10 @@ class Colour:
         if self.limited:
             matrix, offset = matrix * 255 / 219, (offset - 16 * self.scale) * 255 / 219
         return matrix.astype(np.float32), offset.astype(np.float32)
+
+    @property
+    def palette(self) -> Palette:
+        return Palette(self.mixing, self.plane_range, self.to_pixels, self.peak)
 
     def to_planes(self, pixels: np.ndarray) -> np.ndarray:
         """(channels, height, width) planes from pixels in the file's range."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..compute.blocks import average, repeat
+from ..compute.finishing import Edge, clip_planes, mix_into
 from ..compute.tiling import Window, split
 from .bins import bins_of, encoder_bins, mcu_shape, whole_window
 from .colour import Colour
@@ -17,8 +18,6 @@ def clip_within_bins(
     planes: np.ndarray, jpeg: JpegImage, window: Window, zoom: int, in_bins: bool
 ) -> tuple[int, int]:
     """Clip a window's planes in place. Returns (coefficients outside their bins, all of them)."""
-    from ..compute.compiled import finishing
-
     bins, (down, across) = encoder_bins(jpeg, window, zoom), jpeg.oversampling
     corner = np.array([window.top * down, window.left * across]) // (8 * np.array(jpeg.factors))
     real_blocks = np.minimum(
@@ -37,22 +36,8 @@ def clip_within_bins(
             voting_blocks = all_blocks
         elif not is_repeated:
             visible = planes.shape[1:]
-    # Always four channels, so that one compilation serves every kind of file.
-    problem = (
-        (bins.levels * 4)[:4],
-        bins.tables,
-        np.array(bins.factors),
-        real_blocks,
-        np.empty(mcu[0] * mcu[1], np.float32),
-        np.zeros(len(planes) * mcu[0] * mcu[1] // 64),
-        voting_blocks,
-    )
-    mixing = jpeg.colour.mixing
-    clip_moves = np.ascontiguousarray(np.linalg.inv(mixing).T)
-    nearest_moves = mixing / np.square(mixing).sum(axis=1, keepdims=True)
-    colour = (mixing, clip_moves, nearest_moves, *jpeg.colour.plane_range)
-    scratch = (*np.empty((2, len(planes), *mcu), np.float32), np.empty_like(problem[5]))
-    outside = finishing.clip_within_bins(planes, problem, scratch, visible, colour, in_bins)
+    edge = Edge(visible, real_blocks, voting_blocks)
+    outside = clip_planes(planes, bins.levels, bins.tables, mcu, jpeg.colour.palette, in_bins, edge)
     return outside, 64 * int(real_blocks.prod(axis=1).sum())
 
 
@@ -66,11 +51,7 @@ def planes_to_pixels(
     planes: np.ndarray, colour: Colour, part: Window, image: np.ndarray, target: Window
 ) -> None:
     """Write a part of the planes into a window of the image, as pixels in the file's range."""
-    from ..compute.compiled import finishing
-
-    mixing, line = (*colour.to_pixels, np.float32(colour.peak)), np.empty(part.shape[1], np.float32)
-    pixels = image.reshape(*image.shape[:2], -1)
-    finishing.mix_into(planes, tuple(part), mixing, line, pixels, target[:2])
+    mix_into(planes, colour.palette, part, image.reshape(*image.shape[:2], -1), target[:2])
 
 
 def decode(jpeg: JpegImage, window: Window | None = None, smooth: bool | None = None) -> np.ndarray:

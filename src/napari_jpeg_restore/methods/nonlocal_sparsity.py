@@ -93,4 +93,5 @@ METHOD = Method(
     "Filters groups of similar patches together. Uses no training data.",
     Options,
     plan,
+    can_tip=lambda options: True,
 )

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..compute.blocks import repeat
 from ..compute.cache import Cache
-from ..compute.device import choose_device, give_up_gpu
+from ..compute.device import on_device
 from ..compute.progress import Work, part
 from ..compute.tiling import Window
 from ..errors import JpegRestoreError
@@ -65,15 +66,9 @@ class Restorer:
         return held[0]
 
     def restore(self, frame_window: FrameWindow) -> Work[WindowResult]:
-        device = choose_device("cpu" if self._gpu_failed else self.request.device)
-        try:
-            return (yield from self._restore(frame_window, device))
-        except MemoryError:  # CuPy's own is a subclass
-            if device.name == "cpu":
-                raise
-        give_up_gpu(self.request.device, "the GPU ran out of memory")
-        self._gpu_failed = True
-        return (yield from self.restore(frame_window))
+        request = "cpu" if self._gpu_failed else self.request.device
+        work = partial(self._restore, frame_window)
+        return on_device(request, work, partial(setattr, self, "_gpu_failed", True))
 
     def _restore(self, frame_window: FrameWindow, device: Any) -> Work[WindowResult]:
         window, zoom = frame_window.window, (self.request.zoom,) * 2

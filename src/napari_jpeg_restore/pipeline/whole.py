@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compute.device import choose_device
+from ..compute.device import on_device
 from ..compute.progress import (
     Notices,
     Progress,
@@ -147,8 +147,8 @@ def _restore_coded(
         if problems and not cropped.pixels.any():
             raise JpegRestoreError(f"none of it can be read. {problems[0]}")
     assert request.method.restore_coded
-    device = choose_device(request.device)
-    report = yield from request.method.restore_coded(cropped, request.options, device)
+    work = partial(request.method.restore_coded, cropped, request.options)
+    report = yield from on_device(request.device, work)
     report = replace(report, warnings=(*report.warnings, *problems))
     record = make_record(coded, request, report, None if region is None else window)
     decode = partial(np.array, cropped.pixels, np.float32)

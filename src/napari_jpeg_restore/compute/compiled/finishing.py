@@ -1,20 +1,17 @@
-"""The last steps of every restoration. They run on the CPU, whatever device did the rest."""
+"""Compiled forms of ``compute.finishing``."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from ..dispatch import Array
+from ..finishing import AIM, PATIENCE, ROUNDS, SLACK, TOLERANCE
 from .block_lanes import idct, load_block, store_block
 from .blocks import average_into, excess_of, subtract_repeated
 from .jit import njit_internal, njit_no_alloc, njit_spliced
 from .lanes import exceeds, filled, greater, largest, lesser, load, magnitude, total
 
-TOLERANCE = 0.01  # float32 noise in a coefficient is about a hundredth of this
 MEASURE = -1.0
-SLACK = 1.0  # how much further from its bins than the ordinary decode a block may end
-ROUNDS, PATIENCE = 200, 10
-AIM = 0.485  # of a step: aiming a little inside each bin reaches it in finitely many rounds
 
 
 @njit_internal

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import functools
 import logging
+from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
 from numba.core import event
 from numba.core.caching import FunctionCache
+from numba.core.registry import cpu_target
 
 from ..dispatch import compiling, uncached
 
@@ -17,6 +19,9 @@ from ..dispatch import compiling, uncached
 # workers and Dask do. Kernels release the GIL instead, and tiles run under one thread pool.
 _SETTINGS = {"nogil": True, "fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _PACKAGE = __name__.partition(".")[0]
+_, PROCESSOR, _FEATURES = cpu_target.target_context.codegen().magic_tuple()
+# AVX-512's registers hold 512 floats; AVX2's and ARM's hold 128.
+HAS_WIDE_REGISTERS = "+avx512f" in _FEATURES
 
 
 class _OptionalCache(FunctionCache):
@@ -48,6 +53,10 @@ def _cached(**settings: Any) -> Any:
         return dispatcher
 
     return decorate
+
+
+def cache_folder(kernel: Any) -> Path | None:
+    return Path(folder) if (folder := kernel.stats.cache_path) else None
 
 
 compiled = _cached(**_SETTINGS)

@@ -9,22 +9,17 @@ import functools
 from typing import Any
 
 import numpy as np
-from numba.core.registry import cpu_target
 
 from ..dispatch import Array
-from ..layers import CHANNEL_GROUP, Layer
-from .jit import njit_inline, njit_internal, njit_no_alloc, njit_spliced
+from ..layers import CHANNEL_GROUP, NO_FLOOR, Layer, winograd_filters
+from .jit import HAS_WIDE_REGISTERS, njit_inline, njit_internal, njit_no_alloc, njit_spliced
 from .lanes import aligned, filled, greater, load, store
+from .transcendental import tanh
 
-NO_FLOOR = np.float32(-1e38)
-_ROWS = 6
-_BATCH = 2 * _ROWS  # tiles at a time: with the weights, they stay in the second-level cache
+ROWS = 6
+_BATCH = 2 * ROWS  # tiles at a time: with the weights, they stay in the second-level cache
 # Six rows of sums must fit in the registers.
-_WIDE = 64 if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else CHANNEL_GROUP
-_NODES = np.array([0, 1, -1, 2, -2])
-_FILTER_TRANSFORM = np.vstack(
-    [_NODES[:, None] ** np.arange(3) / np.array([4, -6, -6, 24, 24])[:, None], [0, 0, 1]]
-)
+_WIDE = 64 if HAS_WIDE_REGISTERS else CHANNEL_GROUP
 
 
 def _product_of_width(width: int) -> Any:
@@ -44,7 +39,7 @@ def _product_of_width(width: int) -> Any:
             e += source[rows[4], inner] * weights
             f += source[rows[5], inner] * weights
         sums = (a, b, c, d, e, f)
-        for k in range(_ROWS):
+        for k in range(ROWS):
             if k == 0 or rows[k] != rows[k - 1]:
                 value = greater(sums[k], floor)
                 if add:
@@ -63,7 +58,7 @@ def multiply(
 ) -> None:
     """Set ``target`` to ``max(source @ weight + bias, floor)``, or add that to it."""
     last, whole, end = len(source) - 1, len(bias) // _WIDE * _WIDE, (target, floor, add)
-    for top in range(0, len(source), _ROWS):
+    for top in range(0, len(source), ROWS):
         rows = (
             np.uintp(top),
             np.uintp(min(top + 1, last)),
@@ -154,8 +149,7 @@ def _winograd(features: Array, filters: Array, end: tuple, scratch: tuple) -> No
 @functools.lru_cache(128)
 def _filters(layer: Layer) -> Array:
     filters = aligned(36, *layer.weight.shape[2:])
-    both_axes = np.kron(_FILTER_TRANSFORM, _FILTER_TRANSFORM)
-    filters[:] = np.tensordot(both_axes, layer.weight.reshape(9, *filters.shape[1:]), 1)
+    filters[:] = winograd_filters(layer)
     return filters
 
 
@@ -174,6 +168,22 @@ def convolve(features: Array, layer: Layer, rectify: bool = False, onto: Array =
     scratch = (spread, spread.reshape(-1, 16), products, products.reshape(-1, 16), tile, no_bias)
     _winograd(features, _filters(layer), (target, layer.bias, floor, add), scratch)
     return target
+
+
+@njit_no_alloc
+def _scale(hidden: Array, features: Array, weight: Array, bias: Array, gates: Array) -> None:
+    for top in range(0, len(hidden), len(gates)):
+        rows = features[top : top + len(gates)]
+        multiply(rows, weight, bias, gates, NO_FLOOR, np.bool_(False))
+        for row in range(len(rows)):
+            for at in range(0, len(bias), 16):
+                value = load(hidden, (top + row, at), 16)
+                store(hidden, (top + row, at), value + value * tanh(load(gates, (row, at), 16)))
+
+
+def scale_by_gate(hidden: Array, features: Array, gate: Layer) -> None:
+    rows = hidden.reshape(-1, hidden.shape[2]), features.reshape(-1, features.shape[2])
+    _scale(*rows, matrix_of(gate), gate.bias, aligned(4 * ROWS, len(gate.bias)))
 
 
 def matrix_of(layer: Layer) -> Array:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..dispatch import Array
+from ..patches import GUIDE_WEIGHT
 from .jit import compiled
 from .lanes import filled, lesser, load, root, store
 
@@ -37,18 +38,24 @@ def scatter(sums: Array, patches: Array, corners: Array, side: int) -> None:
 
 
 @compiled
-def shrink_terms(terms: Array, dual: Array, thresholds: Array, relief: float) -> None:
+def shrink_terms(terms: Array, dual: Array, thresholds: Array, relief: float, guides: int) -> None:
     for k in range(terms.shape[1]):
-        squares = filled(1e-20, 64)
-        for channel in range(len(terms)):
-            wanted = load(terms, (channel, k, 0), 64) - load(dual, (channel, k, 0), 64)
-            squares += wanted * wanted
-        size, threshold = root(squares), load(thresholds, (0,), 64)
-        removed = lesser(threshold * threshold / ((threshold + relief * size) * size + 1e-30), 1)
-        for channel in range(len(terms)):
-            wanted = load(terms, (channel, k, 0), 64) - load(dual, (channel, k, 0), 64)
-            store(dual, (channel, k, 0), 0 - wanted * removed)
-            store(terms, (channel, k, 0), wanted - 2 * wanted * removed)
+        for at in range(0, 64, 32):
+            squares = filled(1e-20, 32)
+            for channel in range(len(terms)):
+                place, weight = (channel, k, at), GUIDE_WEIGHT if channel < guides else 1.0
+                wanted = weight * load(terms, place, 32) - load(dual, place, 32)
+                squares += wanted * wanted
+            size, threshold = root(squares), load(thresholds, (at,), 32)
+            removed = lesser(
+                threshold * threshold / ((threshold + relief * size) * size + 1e-30), 1
+            )
+            for channel in range(len(terms)):
+                place, weight = (channel, k, at), GUIDE_WEIGHT if channel < guides else 1.0
+                wanted = weight * load(terms, place, 32) - load(dual, place, 32)
+                store(dual, place, 0 - wanted * removed)
+                if channel >= guides:
+                    store(terms, place, wanted - 2 * wanted * removed)
 
 
 @compiled

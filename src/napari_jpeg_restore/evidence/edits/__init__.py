@@ -12,7 +12,7 @@ from ...compute.blocks import repeat, to_blocks
 from ...errors import printable
 from ...jpeg.history import History
 from ...jpeg.history.likelihood import noise_on
-from ...jpeg.history.scores import block_scores, exact_scores, is_judged
+from ...jpeg.history.scores import block_scores, exact_scores, is_judged, shows_faintly
 from ...readers.opening import Source
 from .regions import Group, find_groups
 from .subject import Subject, subject_of
@@ -114,7 +114,9 @@ class Location:
 
     def __str__(self) -> str:
         first = f"{printable(self.name)}: {self.history} {self.verdict}"
-        return "\n".join([first, *(f"- {region}" for region in self.regions), LIMITS])
+        places = [f"- {region}" for region in self.regions]
+        note = ["These count the stored pixels, before any EXIF rotation."] * bool(places)
+        return "\n".join([first, *places, *note, LIMITS])
 
 
 def _region(group: Group, offset: tuple[int, int], is_lone: bool) -> Region:
@@ -158,6 +160,11 @@ def locate_in(subject: Subject) -> Location:
         )
         scores = -scores if is_lone else scores
         groups, blocks = find_groups(scores), np.zeros(scores.shape, bool)
+        for group in [] if is_lone else groups.copy():
+            failed = group.blocks & (scores[group.box] < 0)
+            if shows_faintly(to_blocks(luma)[group.box][failed], lattice, last):
+                scores[group.box][failed] = 0
+                groups = [other for other in groups if other is not group]
         for group in groups:
             blocks[group.box] |= group.blocks
         score[whole] = repeat(-scores, 8, 8)

@@ -10,6 +10,7 @@ import numpy as np
 from ...errors import JpegRestoreError, prefix_errors
 from ...jpeg.bins import bins_of, sample_spans
 from ...jpeg.history import history_of
+from ...jpeg.history.patches import find_patch
 from ...jpeg.history.search import Lattice, find_lattice
 from ...jpeg.image import JpegImage
 from ...jpeg.limits import check_pixels
@@ -47,7 +48,7 @@ def _of_pixels(pixels: np.ndarray, name: str) -> Subject:
         raise JpegRestoreError("locate needs one grey or RGB image, with values from 0 to 255.")
     check_pixels(*pixels.shape[:2])
     luma = (pixels @ _LUMA if pixels.ndim == 3 else pixels).astype(np.float32) - 128
-    lattice = find_lattice(luma[np.ix_(*map(_sampled, luma.shape))], None)
+    lattice = find_lattice(luma[np.ix_(*map(_sampled, luma.shape))], None) or find_patch(luma)
     return Subject(name, luma, _headroom(pixels), None, lattice)
 
 
@@ -56,7 +57,8 @@ def _of_jpeg(jpeg: JpegImage) -> Subject:
     if colour.space not in ("grey", "YCbCr") or colour.precision != 8 or jpeg.origin.estimated:
         raise JpegRestoreError("locate needs an 8-bit grey or YCbCr JPEG, or a lossless image.")
     if jpeg.origin.warnings:
-        raise JpegRestoreError(f"damage would look like an edit. {jpeg.origin.warnings[0]}")
+        damage = jpeg.origin.warnings[0].removesuffix(" Restoring what is there.")
+        raise JpegRestoreError(f"damage would look like an edit, and {damage}")
     bins, lattice = bins_of(jpeg), history_of(jpeg, with_chroma=False).luma
     headroom = _headroom(decode(jpeg))
     luma = bins.enlarged(0)[: jpeg.height, : jpeg.width]

@@ -6,7 +6,7 @@ import functools
 
 import numpy as np
 
-from ...compute.blocks import block_dct
+from ...compute.blocks import block_dct, dct_8x8
 from .likelihood import (
     ROUNDING,
     SMOOTH_ROUNDING,
@@ -19,6 +19,7 @@ from .search import Lattice
 
 LIMIT = 8.0  # nats; no one block may outvote its neighbours
 _TELLING = 1.5  # nats; a block with less says nothing either way
+_FAINT = 0.15
 _ROUNDED = 0.42  # grey levels; rounding leaves a root mean square of 0.29, and never over 0.5
 _STRAY, _RESOLUTION, _LARGEST, _STRIP = 0.03, 4, 1100, 512
 
@@ -72,8 +73,20 @@ def exact_scores(luma: np.ndarray, lattice: Lattice) -> np.ndarray:
     # Some decoders are less exact than libjpeg, which the blocks that surely fit will show.
     allowed = max(_ROUNDED, 1.45 * float(np.median(misfit[scores == LIMIT])))
     against = np.maximum(-2 - 20 * (misfit - allowed), -LIMIT)
-    fitting = np.where(is_judged(scores), scores, np.maximum(scores, 0))
-    return np.where(misfit > allowed, np.minimum(scores, against), fitting)
+    return np.where(misfit > allowed, np.minimum(scores, against), np.maximum(scores, 0))
+
+
+def shows_faintly(blocks: np.ndarray, lattice: Lattice, last_table: np.ndarray | None) -> bool:
+    """Do these blocks' terms still gather near the lattice, as after clipping or a finer save?
+
+    A foreign area's terms thin out evenly, so those past half a step lean the other way.
+    """
+    least = 4 if last_table is None else np.maximum(1.5 * last_table, 4)
+    usable = lattice.is_sure & (lattice.table >= least)
+    usable[0, 0] = False
+    levels = np.abs(dct_8x8(blocks) / lattice.table)[:, usable]
+    nearness = np.cos(2 * np.pi * levels[levels > 0.49])
+    return bool(nearness.sum() > _FAINT * len(nearness) + np.sqrt(len(nearness)))
 
 
 def is_judged(scores: np.ndarray) -> np.ndarray:

@@ -30,15 +30,11 @@ def filter_pass(
     rows, columns = (xp.asarray(groups.reference_positions(n, stride)) for n in plane.shape)
     stacked, sums, weights = xp.stack(guides), xp.zeros_like(plane), xp.zeros_like(plane)
     noise = xp.maximum(noise, 1e-6) * xp.ones((8, 8), np.float32)
-    # The array form of matching costs the same for one row as for all.
     at_once = _ROWS_AT_ONCE if xp is np else len(rows)
     for start in range(0, len(rows), at_once):
         yield start / len(rows)
         corners = groups.match(stacked, rows[start : start + at_once], columns, radius, count)
-        batch = _ROWS_AT_ONCE * len(columns)
-        for first in range(0, len(corners), batch):
-            some = corners[first : first + batch]
-            groups.filter_groups(plane, stacked[0], some, int(rule), noise, sums, weights)
+        groups.filter_groups(plane, stacked[0], corners, int(rule), noise, sums, weights)
     return groups.aggregate(sums, weights)
 
 

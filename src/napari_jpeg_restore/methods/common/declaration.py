@@ -37,7 +37,7 @@ class Plan:
     zoom: int = 1
     in_bins: bool = True
     has_error_std: bool = False
-    amend: Callable[[np.ndarray, JpegImage, Window], None] | None = None  # a tile, on the CPU
+    amend: Callable[[Array, JpegImage, Window], None] | None = None  # a tile, in place
     details: dict[str, Any] = field(default_factory=dict)  # for the record
 
 
@@ -87,6 +87,8 @@ class Method:
     # A generator, if making the plan takes long enough to need progress.
     plan: Callable[[JpegImage, Any, Device], Plan | Steps[Plan]]
     trained: Callable[[Any], bool] = lambda options: False  # does it draw on training images?
+    # Does it pick matches or apply hard thresholds, which a rounding error can tip?
+    can_tip: Callable[[Any], bool] = lambda options: False
     consistency_note: Callable[[Any], str] = lambda options: ""
     restore_coded: Callable[[CodedImage, Any, Device], Work[WindowResult]] | None = None
 

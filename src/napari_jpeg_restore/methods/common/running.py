@@ -9,21 +9,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...compute.device import Device
+from ...compute.device import Device, in_turn
 from ...compute.dispatch import to_host
-from ...compute.progress import Steps, Work, in_background, in_parallel
+from ...compute.progress import Steps, Work, in_background, in_parallel, thread_count
 from ...compute.tiling import Window, split
 from ...jpeg.bins import Bins, encoder_bins, mcu_shape, whole_window
 from ...jpeg.faults import Fault
 from ...jpeg.history import history_of
 from ...jpeg.image import JpegImage
 from ...jpeg.limits import check_pixels
-from ...jpeg.pixels import add_residual, clip_within_bins, planes_to_pixels, to_pixel_grid
+from ...jpeg.pixels import add_residual, to_pixel_grid
 from ...jpeg.rounding import likely_levels
 from .declaration import Method, Plan, TileSolution, WindowResult
 from .undoing import earlier_sample, undoing
-
-_GPU_TILE_SCALE = 2  # a GPU needs more work in each launch
+from .writing import write_tile
 
 
 class TileWatcher(NamedTuple):
@@ -98,26 +97,34 @@ def run_plan(
         around = tile.grown(plan.halo).aligned(mcu)
         if not plan.mirror:
             around = around.clipped(blocks)
-        solved = yield from plan.solve(encoder_bins(jpeg, around, plan.zoom).on(device.xp))
-        core = (slice(None), *tile.within(around).scaled(*zoom).scaled(*jpeg.oversampling).slices)
-        planes = np.ascontiguousarray(to_host(solved.planes[core]))
+        bins = encoder_bins(jpeg, around, plan.zoom)
+        report = yield from in_turn(device, side, solve_tile(bins, tile, around))
+        if watcher:
+            shown = tile.clipped(region)
+            watcher.show(shown.within(whole), image[shown.within(region).scaled(*zoom).slices])
+        return report
+
+    def solve_tile(bins: Bins, tile: Window, around: Window) -> Steps[tuple[str, int, int]]:
+        solved = yield from plan.solve(bins := bins.on(device.xp))
+        core = tile.within(around).scaled(*zoom).scaled(*jpeg.oversampling)
+        planes = device.xp.ascontiguousarray(solved.planes[:, *core.slices])
         if plan.amend:
             plan.amend(planes, jpeg, tile)
-        counts = clip_within_bins(planes, jpeg, tile, plan.zoom, plan.in_bins)
-        shown = tile.clipped(region)
-        part, target = shown.within(tile).scaled(*zoom), shown.within(region).scaled(*zoom)
-        planes_to_pixels(to_pixel_grid(planes, jpeg), jpeg.colour, part, image, target)
+        counts = write_tile(planes, bins.cropped(core), jpeg, plan, tile, region, image)
         if uncertainty is not None and solved.error_std is not None:
-            error_std = to_pixel_grid(np.ascontiguousarray(to_host(solved.error_std[core])), jpeg)
+            shown = tile.clipped(region)
+            part, target = (shown.within(outer).scaled(*zoom) for outer in (tile, region))
+            error_std = to_pixel_grid(
+                np.ascontiguousarray(to_host(solved.error_std[:, *core.slices])), jpeg
+            )
             uncertainty[target.slices] = jpeg.colour.mix_errors(error_std[:, *part.slices])
-        if watcher:
-            watcher.show(shown.within(whole), image[target.slices])
         return solved.stopped, *counts
 
-    on_gpu = device.name == "gpu"
-    tiles = split(region, mcu, plan.tile * (_GPU_TILE_SCALE if on_gpu else 1))
+    side = device.tile_side(plan.tile)
+    tiles = split(region, mcu, side)
     whole, taking, jobs = whole_window(jpeg), threading.Lock(), [restore_tile() for _ in tiles]
-    reports = yield from in_parallel(jobs, "Restoring", 1 if on_gpu else None)
+    threads = None if device.name == "cpu" else min(thread_count(), device.in_flight(side) + 1)
+    reports = yield from in_parallel(jobs, "Restoring", threads)
     add_residual(image, jpeg, region, plan.zoom)
     stopped, outside, coefficients = zip(*reports, strict=True)
     counts = sum(outside), sum(coefficients)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from ...compute.blocks import repeat
-from ...compute.dispatch import to_host
+from ...compute.dispatch import Array, to_host
+from ...compute.finishing import Edge, clip_planes
 from ...compute.progress import Steps, substeps
 from ...jpeg.bins import Bins, sample_of
 from ...jpeg.colour import Colour
@@ -57,6 +59,17 @@ def earlier_sample(jpeg: JpegImage, history: History) -> JpegImage:
 def undoing(last: Plan, first: Plan, history: History) -> Plan:
     zoom, luma = last.zoom, history.lattices[0]
 
+    def in_range(solved: Array, own: Bins) -> np.ndarray:
+        """Each result is clipped within its own bins, since the blend has none."""
+        planes, factors = np.array(to_host(solved), order="C"), own.zoomed(zoom).factors
+        tall, wide = (8 * math.lcm(*axis) for axis in zip(*factors, strict=True))
+        blocks = np.array([levels.shape[:2] for levels in own.levels])
+        edge = Edge(planes.shape[1:], blocks, blocks)
+        clip_planes(
+            planes, own.levels, own.tables, (tall, wide), own.colour.palette, last.in_bins, edge
+        )
+        return planes
+
     def solve(bins: Bins) -> Steps[TileSolution]:
         plain = yield from substeps(last.solve(bins), 0, 2)
         host = replace(
@@ -68,12 +81,17 @@ def undoing(last: Plan, first: Plan, history: History) -> Plan:
         earlier, grid, found = _earlier(host, history)
         undone = yield from substeps(first.solve(earlier.zoomed(zoom).on(bins.xp)), 1, 2)
         inside = tuple(slice(zoom * span.start, zoom * span.stop) for span in grid.inside)
-        planes, foreign = np.array(to_host(plain.planes)), foreign_pixels(host, luma, grid)
+        planes, foreign = in_range(plain.planes, host), foreign_pixels(host, luma, grid)
+        older = (
+            in_range(undone.planes, earlier)
+            if len(found) == len(planes)
+            else to_host(undone.planes)
+        )
         for channel, one in enumerate(found):
             agreed = one.decoded.copy()
             host.project_channel(agreed, channel)
             # What the levels fail to explain of the file is put back.
-            change = to_host(undone.planes[channel])[inside] - planes[channel]
+            change = older[channel][inside] - planes[channel]
             change += repeat(agreed - one.decoded, zoom, zoom)
             planes[channel] += repeat(one.trust * ~foreign, zoom, zoom) * change
         return replace(plain, planes=bins.xp.asarray(planes))

@@ -15,7 +15,6 @@ from functools import partial
 import numpy as np
 
 from ...compute.device import Device
-from ...compute.dispatch import Array
 from ...compute.patches import corner_grid, gather
 from ...compute.progress import Steps
 from ...errors import JpegRestoreError
@@ -76,7 +75,7 @@ class Options:
     )
 
 
-def _choose_frame(jpeg: JpegImage, name: str) -> Steps[Callable[[Array], Frame]]:
+def _choose_frame(jpeg: JpegImage, name: str) -> Steps[Callable[..., Frame]]:
     if name == "dtcwt":
         return DualTree
     if name == "learned":

@@ -7,14 +7,13 @@ from collections.abc import Callable
 from ...compute.blocks import pull_to_bins
 from ...compute.dispatch import Array, namespace
 from ...jpeg.bins import Bins
+from .coupling import GUIDED, TOGETHER, apart
 from .dual_tree import MULTIPLE, SMALLEST, DualTree
 from .noise import channel_gains
 from .patch_frame import PatchFrame
 
 Frame = DualTree | PatchFrame
 _HARD_WIDTH = 0.6  # the share of each bin that the hard constraint allows
-# For the joint norm that shrinks chroma: luma's weight in it, and how far its threshold is raised.
-_LUMA_WEIGHT, _GUIDED_THRESHOLD = 0.5, 3
 
 
 def gaussian_pulls(bins: Bins, mu: float, noise: float, calibration: float = 1) -> list[Array]:
@@ -46,33 +45,22 @@ class Admm:
     def __init__(
         self,
         bins: Bins,
-        make_frame: Callable[[Array], Frame],
+        make_frame: Callable[..., Frame],
         threshold: float,
         pulls: list[Array] | None,
         joint: bool = True,
     ) -> None:
         self.bins, self.threshold, self.pulls = bins, threshold, pulls
         self.padded = padded(bins.start(), make_frame is DualTree)
-        self.guided = joint and bins.colour.has_chroma
-        # Luma gains nothing from chroma, and chroma needs a higher threshold beside luma.
-        self.groups = [self.padded] if joint else [plane[None] for plane in self.padded]
-        if self.guided:
-            self.groups = [self.padded[:1].copy(), self.padded]
-        self.frames = [make_frame(group) for group in self.groups]
+        groups = GUIDED if bins.colour.has_chroma else TOGETHER
+        self.frame = make_frame(self.padded, groups if joint else apart(len(self.padded)))
 
     @property
     def image(self) -> Array:
         return self.padded[:, : self.bins.shape[1], : self.bins.shape[2]]
 
     def step(self) -> None:
-        if self.guided:
-            self.groups[0][...] = self.padded[:1]
-            self.padded[0] *= _LUMA_WEIGHT
-        for frame, group in zip(self.frames, self.groups, strict=True):
-            is_guided = self.guided and group is self.padded
-            frame.shrink(group, self.threshold * (_GUIDED_THRESHOLD if is_guided else 1))
-        if self.guided:
-            self.padded[:1] = self.groups[0]
+        self.frame.shrink(self.padded, self.threshold)
         bins, image = self.bins, self.bins.xp.ascontiguousarray(self.image)
         if self.pulls is None:
             bins.project(image, _HARD_WIDTH)

@@ -7,11 +7,13 @@ quarter goes on to the next level. In the other three, each 2x2 cell holds two c
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 
 import numpy as np
 
 from ...compute.banded import Banded, filter_and_turn, shrink_quads
 from ...compute.dispatch import Array, namespace
+from .coupling import TOGETHER, Group
 
 LEVELS = 4
 MULTIPLE, SMALLEST = 64, 128  # sides that every level's kernels can take
@@ -68,52 +70,45 @@ def _matrices(length: int, first: bool) -> tuple[Banded, Banded]:
 class DualTree:
     """Holds the terms of (channels, height, width) planes, and ADMM's dual for them."""
 
-    def __init__(self, planes: Array) -> None:
+    def __init__(self, planes: Array, groups: Sequence[Group] = TOGETHER) -> None:
         xp, (channels, height, width) = namespace(planes), planes.shape
         self.sizes = [(height >> max(k - 1, 0), width >> max(k - 1, 0)) for k in range(LEVELS)]
         shapes = [(2 * height, 2 * width), *self.sizes[1:]]
         self.terms = [xp.empty((channels, *shape), np.float32) for shape in shapes]
-        self.duals = [xp.zeros_like(terms) for terms in self.terms]
+        self.shrunk = [
+            (group, terms[group.channels], xp.zeros_like(terms[group.channels]))
+            for terms in self.terms
+            for group in groups
+        ]
         self._between = xp.empty(2 * height * width, np.float32)
-        self._low = xp.empty(height * width, np.float32)
 
     def _apply(self, image: Array, level: int, direction: int, out: Array) -> None:
+        """Between top-left corners, which is where each level keeps its low-pass band."""
         down, across = (_matrices(length, level == 0)[direction] for length in self.sizes[level])
-        between = self._between[: image.shape[1] * len(out)].reshape(-1, len(out))
-        filter_and_turn(image, down, between)
-        filter_and_turn(between, across, out)
+        rows, columns = len(down.dense), across.dense.shape[1]
+        between = self._between[: rows * columns].reshape(columns, rows)
+        filter_and_turn(image, down, between, columns)
+        filter_and_turn(between, across, out, rows)
 
     def low_pass(self, level: int) -> Array:
         terms = self.terms[level]
         return terms[:, : terms.shape[1] // 2, : terms.shape[2] // 2]
 
-    def _scratch(self, level: int) -> Array:
-        height, width = self.sizes[level]
-        return self._low[: height * width].reshape(height, width)
-
     def analyse(self, planes: Array) -> None:
-        for channel, image in enumerate(planes):
+        for levels in zip(planes, *self.terms, strict=True):
             for level in range(LEVELS):
-                if level:
-                    image = self._scratch(level)
-                    image[...] = self.low_pass(level - 1)[channel]
-                self._apply(image, level, 0, self.terms[level][channel])
+                self._apply(levels[level], level, 0, levels[level + 1])
 
     def synthesise(self, planes: Array) -> None:
-        for channel, plane in enumerate(planes):
+        for levels in zip(planes, *self.terms, strict=True):
             for level in reversed(range(LEVELS)):
-                out = self._scratch(level) if level else plane
-                self._apply(self.terms[level][channel], level, 1, out)
-                if level:
-                    self.low_pass(level - 1)[channel] = out
+                self._apply(levels[level + 1], level, 1, levels[level])
 
     def shrink(self, planes: Array, threshold: float) -> None:
         """ADMM's sparse step, in place: ``planes`` goes from ``x`` to ``Phi (a + d)``."""
         self.analyse(planes)
-        coarsest = self.low_pass(LEVELS - 1).copy()
-        for terms, dual in zip(self.terms, self.duals, strict=True):
-            shrink_quads(terms, dual, threshold)
-        self.low_pass(LEVELS - 1)[...] = coarsest
+        for group, terms, dual in self.shrunk:
+            shrink_quads(terms, dual, threshold * group.strength, group.guides)
         self.synthesise(planes)
 
     def l1_norm(self, planes: Array) -> float:

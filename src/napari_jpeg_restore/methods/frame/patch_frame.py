@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from ...compute.blocks import DCT
 from ...compute.dispatch import Array, namespace
+from ...compute.layers import Layer, convolve
 from ...compute.patches import corner_grid, gather, scatter, shrink_terms
 from ...compute.progress import Steps
+from .coupling import TOGETHER, Group
 
 SHIPPED = Path(__file__).with_name("filters.npy")
 _RELIEF = 0.2  # spares strong edges some of the l1 norm's bias; fitted to the training images
-_BATCH = 1024  # patches whose terms fit in the cache
+_BATCH = 192  # patches whose terms fit in the cache
 
 
 @functools.cache
@@ -56,31 +59,54 @@ def band_weights(filters: np.ndarray) -> np.ndarray:
 class PatchFrame:
     """Exactly Parseval: patches wrap around the tile, whose margin hides that."""
 
-    def __init__(self, planes: Array, filters: np.ndarray) -> None:
-        xp, (channels, height, width) = namespace(planes), planes.shape
-        self.filters = xp.asarray(filters / np.float32(8))
+    def __init__(
+        self, planes: Array, groups: Sequence[Group] = TOGETHER, *, filters: np.ndarray
+    ) -> None:
+        xp, (_, height, width) = namespace(planes), planes.shape
+        self.groups, scaled = groups, filters / np.float32(8)
+        self.analysis, self.synthesis = (
+            Layer(xp.asarray(np.ascontiguousarray(matrix)[None, None]), xp.zeros(64, np.float32))
+            for matrix in (scaled, scaled.T)
+        )
         self.weights = xp.asarray(band_weights(filters))
-        corners = xp.asarray(corner_grid(np.arange(height), np.arange(width)))
+        # Patches in a row do not overlap, or each would wait for the last to be added.
+        corners = xp.asarray(
+            corner_grid(np.arange(height), np.argsort(np.arange(width) % 8, kind="stable"))
+        )
         size = _BATCH if xp is np else len(corners)
-        self.batches = [corners[at : at + size] for at in range(0, len(corners), size)]
-        self.duals = [xp.zeros((channels, len(batch), 64), np.float32) for batch in self.batches]
+        tops = xp.asarray(np.array([[[k * (height + 7), 0]] for k in range(len(planes))], np.int32))
+        self.batches = [
+            (corners[at : at + size] + tops).reshape(-1, 2) for at in range(0, len(corners), size)
+        ]
+        self.duals = [
+            [
+                xp.zeros((len(planes[group.channels]), len(batch) // len(planes), 64), np.float32)
+                for group in groups
+            ]
+            for batch in self.batches
+        ]
 
     def _terms(self, wrapped: Array, corners: Array) -> Array:
-        xp = namespace(wrapped)
-        terms = xp.empty((len(wrapped), len(corners), 64), np.float32)
-        for channel, plane in enumerate(wrapped):
-            xp.matmul(gather(plane, corners, 8), self.filters, out=terms[channel])
-        return terms
+        """Of planes that lie one below another."""
+        return convolve(
+            gather(wrapped.reshape(-1, wrapped.shape[2]), corners, 8)[None], self.analysis
+        ).reshape(len(wrapped), -1, 64)
 
     def shrink(self, planes: Array, threshold: float) -> None:
         """ADMM's sparse step, in place: ``planes`` goes from ``x`` to ``Phi (a + d)``."""
         wrapped = _wrap(planes)
-        sums, thresholds = namespace(planes).zeros_like(wrapped), self.weights * threshold
-        for corners, dual in zip(self.batches, self.duals, strict=True):
+        sums = namespace(planes).zeros_like(wrapped)
+        limits = [self.weights * (threshold * group.strength) for group in self.groups]
+        for corners, duals in zip(self.batches, self.duals, strict=True):
             terms = self._terms(wrapped, corners)
-            shrink_terms(terms, dual, thresholds, _RELIEF)
-            for channel in range(len(planes)):
-                scatter(sums[channel], terms[channel] @ self.filters.T, corners, 8)
+            for group, dual, limit in zip(self.groups, duals, limits, strict=True):
+                shrink_terms(terms[group.channels], dual, limit, _RELIEF, group.guides)
+            scatter(
+                sums.reshape(-1, sums.shape[2]),
+                convolve(terms, self.synthesis).reshape(-1, 64),
+                corners,
+                8,
+            )
         sums[:, :7] += sums[:, -7:]
         sums[:, :, :7] += sums[:, :, -7:]
         planes[...] = sums[:, :-7, :-7]

@@ -108,7 +108,7 @@ def _solve_plane(
 
 def plan(jpeg: JpegImage, options: Options, device: Device) -> Plan:
     path = Path(options.dictionary or SHIPPED)
-    dictionary = load_dictionary(path).on(device.xp)
+    dictionary = load_dictionary(path)
     sample = sample_of(jpeg)
     biases = {
         step: bias_towards_zero(levels)
@@ -133,4 +133,5 @@ METHOD = Method(
     Options,
     plan,
     trained=lambda options: True,
+    can_tip=lambda options: True,
 )

@@ -2,28 +2,33 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
-
 import numpy as np
 
+from ...compute.clusters import SIDE, SIZE, add_coded, cluster_moments, mean_free
 from ...compute.dispatch import Array, namespace, to_host
-from ...compute.patches import corner_grid, gather, scatter
-from .dictionary import SIDE, Dictionary
+from ...compute.patches import corner_grid
+from .dictionary import Dictionary
 
 _PRIOR_PATCHES = 100  # in a refit, the dictionary counts as this many of the image's patches
 _NOISE_IN_VARIANCE = 0.25  # the share of the noise that the variances are taken to hold
 
 
-def _corners(shape: tuple[int, int], stride: int, phase: int) -> np.ndarray:
+def _positions(shape: tuple[int, int], stride: int, phase: int) -> list[np.ndarray]:
     """On a plane padded by one pixel, so that a stride of 8 centres a patch on each block."""
     ends = [length - SIDE for length in shape]
-    return corner_grid(*(np.unique([0, *range(phase, end, stride), end]) for end in ends))
+    return [np.unique([0, *range(phase, end, stride), end]) for end in ends]
 
 
-def _mean_free(padded: Array, corners: Array) -> Array:
-    patches = gather(padded, corners, SIDE)
-    patches -= patches @ namespace(padded).full((SIDE * SIDE, 1), 1 / SIDE**2, np.float32)
-    return patches
+def _refitted(dictionary: Dictionary, moments: np.ndarray) -> Dictionary:
+    """On the CPU, which is the faster at so many small eigenproblems."""
+    counts = moments[:, SIZE:, :1]
+    moved = np.flatnonzero(counts > _PRIOR_PATCHES / 4)  # fewer would hardly move it
+    atoms, variances = dictionary.atoms.copy(), dictionary.variances.copy()
+    prior = (atoms[moved] * variances[moved, None]) @ atoms[moved].swapaxes(1, 2)
+    sums = moments[moved, :SIZE] + _PRIOR_PATCHES * prior
+    own = Dictionary.of(sums / (counts[moved] + _PRIOR_PATCHES), dictionary.shares[moved])
+    atoms[moved], variances[moved] = own.atoms, own.variances
+    return Dictionary(atoms, variances, dictionary.shares)
 
 
 class Coder:
@@ -40,32 +45,21 @@ class Coder:
     ) -> None:
         xp = namespace(plane)
         padded = xp.pad(plane, 1, mode="edge")
-        corners = xp.asarray(_corners(padded.shape, stride, phase))
-        patches = _mean_free(padded, corners)
-        labels = dictionary.classify(patches, noise)
-        order = xp.argsort(labels * len(labels) + xp.arange(len(labels)))
-        bounds = to_host(xp.cumsum(xp.bincount(labels, minlength=len(dictionary.atoms))))
-        self.clusters = []
-        for cluster, (start, stop) in enumerate(pairwise([0, *bounds.tolist()])):
-            members = order[start:stop]
-            atoms, variances = dictionary.atoms[cluster], dictionary.variances[cluster]
-            if refit and stop - start > _PRIOR_PATCHES / 4:  # fewer would hardly move it
-                own = patches[members]
-                covariance = own.T @ own + _PRIOR_PATCHES * (atoms * variances) @ atoms.T
-                variances, atoms = xp.linalg.eigh(covariance / (len(own) + _PRIOR_PATCHES))
-            if stop > start:
-                spreads = xp.sqrt(xp.maximum(variances - _NOISE_IN_VARIANCE * noise, 1e-3))
-                self.clusters.append((corners[members], atoms, spreads))
-        self.cover = xp.zeros_like(padded)
-        scatter(self.cover, xp.ones_like(patches), corners, SIDE)
+        lines = _positions(padded.shape, stride, phase)
+        self.corners = xp.asarray(corner_grid(*lines))
+        patches = mean_free(padded, self.corners)
+        self.labels = dictionary.classify(patches, noise)
+        if refit:
+            moments = cluster_moments(patches, self.labels, len(dictionary.atoms))
+            dictionary = _refitted(dictionary, to_host(moments))
+        spreads = np.sqrt(np.maximum(dictionary.variances - _NOISE_IN_VARIANCE * noise, 1e-3))
+        self.atoms, self.spreads = xp.asarray(dictionary.atoms), xp.asarray(spreads, np.float32)
+        covers = (np.convolve(np.bincount(line), np.ones(SIDE))[1:-1] for line in lines)
+        self.cover = xp.asarray(np.outer(*covers), np.float32)
 
     def code(self, plane: Array, noise: float) -> Array:
         """Equation (12), which an orthogonal basis solves by soft thresholds; then the mean."""
-        xp = namespace(plane)
-        padded, sums = xp.pad(plane, 1, mode="edge"), xp.zeros_like(self.cover)
-        for corners, atoms, spreads in self.clusters:
-            thresholds = noise / spreads
-            terms = _mean_free(padded, corners) @ atoms
-            removed = xp.minimum(xp.maximum(terms, -thresholds), thresholds)
-            scatter(sums, removed @ atoms.T, corners, SIDE)
-        return plane - (sums / self.cover)[1:-1, 1:-1]
+        padded = namespace(plane).pad(plane, 1, mode="edge")
+        sums, thresholds = namespace(plane).zeros_like(padded), np.float32(noise) / self.spreads
+        add_coded(sums, padded, self.corners, self.labels, self.atoms, thresholds)
+        return sums[1:-1, 1:-1] / self.cover

@@ -10,16 +10,13 @@ from typing import IO
 
 import numpy as np
 
+from ...compute.clusters import MOST_CLUSTERS, RANK, SIZE, choose_clusters
 from ...compute.dispatch import Array, namespace
 from ...errors import JpegRestoreError, printable
 
 SHIPPED = Path(__file__).with_name("dictionary.npz")
 FORMAT_VERSION = 1
-SIDE = 10  # a patch is larger than a block, so that it always sees across a block's edge
-SIZE = SIDE * SIDE
-_RANK = 16  # leading atoms that decide a patch's cluster
-_MOST_CLUSTERS = 512
-_BATCH = 512
+_SKEW = 1.002  # atoms stored as float16 are not quite orthonormal
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,35 +29,24 @@ class Dictionary:
 
     @classmethod
     def of(cls, covariances: Array, shares: Array) -> Dictionary:
-        xp = namespace(covariances)
-        variances, atoms = xp.linalg.eigh(covariances)
-        atoms = xp.ascontiguousarray(atoms[..., ::-1])
-        return cls(atoms, xp.maximum(variances[:, ::-1], 1e-3), shares)
-
-    def on(self, xp: object) -> Dictionary:
-        return Dictionary(*(xp.asarray(a) for a in (self.atoms, self.variances, self.shares)))  # type: ignore[attr-defined]
+        variances, atoms = np.linalg.eigh(covariances)
+        atoms = np.ascontiguousarray(atoms[..., ::-1])
+        return cls(atoms, np.maximum(variances[:, ::-1], 1e-3), shares)
 
     def covariances(self) -> Array:
         return (self.atoms * self.variances[:, None]) @ self.atoms.swapaxes(1, 2)
 
     def classify(self, patches: Array, noise: float) -> Array:
         """The likeliest cluster of each mean-free patch, with the weak atoms' variances pooled."""
-        xp, clusters = namespace(patches), len(self.atoms)
-        leading = self.variances[:, :_RANK] + noise
-        rest = self.variances[:, _RANK:].mean(axis=1) + noise
-        scales = xp.sqrt(xp.maximum(1 / rest[:, None] - 1 / leading, 0))
-        probes = (self.atoms[..., :_RANK] * scales[:, None]).transpose(1, 2, 0).reshape(SIZE, -1)
-        cost = xp.log(leading).sum(axis=1) + (SIZE - _RANK) * xp.log(rest) - 2 * xp.log(self.shares)
-        labels = []
-        size = _BATCH if xp is np else 64 * _BATCH
-        for start in range(0, len(patches), size):
-            batch = patches[start : start + size]
-            terms = (batch @ probes).reshape(len(batch), _RANK, clusters)
-            energy = xp.einsum("ni,ni->n", batch, batch)[:, None]
-            labels.append(
-                (energy / rest + cost - xp.einsum("nrk,nrk->nk", terms, terms)).argmin(axis=1)
-            )
-        return xp.concatenate(labels)
+        leading = self.variances[:, :RANK] + noise
+        rest = self.variances[:, RANK:].mean(axis=1) + noise
+        scales = np.sqrt(np.maximum(1 / rest[:, None] - 1 / leading, 0))
+        costs = np.log(leading).sum(axis=1) + (SIZE - RANK) * np.log(rest) - 2 * np.log(self.shares)
+        floors = 1 / rest - _SKEW * scales.max(axis=1) ** 2
+        model = self.atoms[..., :RANK] * scales[:, None], rest, costs, floors
+        return choose_clusters(
+            patches, *(namespace(patches).asarray(one, np.float32) for one in model)
+        )
 
     def write(self, file: IO[bytes]) -> None:
         arrays = {"variances": self.variances, "shares": self.shares}
@@ -71,7 +57,7 @@ def load_dictionary(path: str | os.PathLike[str]) -> Dictionary:
     """Reads plain arrays only; a pickle is refused."""
     try:
         with zipfile.ZipFile(path) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > 9 * _MOST_CLUSTERS * SIZE**2:
+            if sum(entry.file_size for entry in archive.infolist()) > 9 * MOST_CLUSTERS * SIZE**2:
                 raise ValueError("it is too large")
         with np.load(path, allow_pickle=False) as stored:
             if stored["format_version"] != FORMAT_VERSION:

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...compute.clusters import SIDE, SIZE
 from ...compute.patches import gather
 from ...errors import JpegRestoreError
-from .dictionary import SIDE, SIZE, Dictionary
+from .dictionary import Dictionary
 
 _PATCHES_PER_CLUSTER = 4000
 _NOISE = 6.0  # keeps clusters from specialising in differences too faint to see in a JPEG

@@ -76,4 +76,5 @@ METHOD = Method(
     Options,
     plan,
     trained=lambda options: True,
+    can_tip=lambda options: options.effort == "best",
 )

@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...compute.blocks import repeat
+from ...compute.dispatch import Array, namespace
 from ...compute.tiling import Window
 from ...jpeg.bins import bins_of
 from ...jpeg.faults import Fault
@@ -55,7 +56,7 @@ def is_all_cells(luma: Component) -> bool:
     return bool(steps > 4 * np.count_nonzero(~_flat(levels)))  # each of those has four sides
 
 
-def keep_flat_cells(planes: np.ndarray, jpeg: JpegImage, tile: Window, everywhere: bool) -> None:
+def keep_flat_cells(planes: Array, jpeg: JpegImage, tile: Window, everywhere: bool) -> None:
     """In a tile's planes, put back the ordinary decode of the blocks that are such cells."""
     found = np.zeros(planes.shape[1:], bool)
     for channel, (component, factors) in enumerate(zip(jpeg.components, jpeg.factors, strict=True)):
@@ -78,5 +79,6 @@ def keep_flat_cells(planes: np.ndarray, jpeg: JpegImage, tile: Window, everywher
             np.floor(bins.centres(channel)[..., 0, 0] / 8 * scale + 0.5) / scale
         )  # as decoders round
         pixels = repeat(cells, 8 * factors[0], 8 * factors[1])
-        planes[channel][pixels] = repeat(means, 8 * factors[0], 8 * factors[1])[pixels]
+        xp, flat = namespace(planes), repeat(means, 8 * factors[0], 8 * factors[1])
+        planes[channel] = xp.where(xp.asarray(pixels), xp.asarray(flat), planes[channel])
         found |= pixels

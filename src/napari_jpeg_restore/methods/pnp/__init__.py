@@ -105,6 +105,7 @@ METHOD = Method(
     "Alternates a denoiser with a model of the codec. Also restores JPEG 2000 and HEIC.",
     Options,
     plan,
+    can_tip=lambda options: True,
     consistency_note=lambda options: (
         "" if options.in_bins else "The result may leave what the file allows."
     ),

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...compute.progress import Work, call
 from ...errors import JpegRestoreError
-from ...evidence.report import report
+from ...evidence.report import checked_crop, report, report_name
 from ...methods.common.declaration import WindowResult
 from ...pipeline.export import is_export_name, iter_export
 from ...pipeline.record import make_record, run_name
@@ -105,7 +105,10 @@ def write_outputs(
         raise JpegRestoreError("a report needs the whole image restored, not a region.")
     depth = Encoding.of(settings.depth, opened.precision).depth
     finished = None if overwrite else _finished_record(target, run, depth)
-    todo = {kind: path for kind, path in extras.items() if overwrite or not _belongs_to(path, run)}
+    for crop in settings.case.get("crops", ()):
+        checked_crop(crop, checked_region(None, opened).scaled(request.zoom, request.zoom))
+    names = {"uncertainty": run, "report": report_name(run, **settings.case)}
+    todo = {k: path for k, path in extras.items() if overwrite or not _belongs_to(path, names[k])}
     todo |= {} if finished else {"image": target}
     if finished and not todo:
         return finished, False

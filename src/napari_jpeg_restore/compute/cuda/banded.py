@@ -1,0 +1,34 @@
+"""Fused forms of ``compute.banded``."""
+
+from __future__ import annotations
+
+import functools
+
+import cupy
+import numpy as np
+
+from ..banded import Banded
+from ..dispatch import Array
+from ..patches import GUIDE_WEIGHT
+from .launching import Kernels
+
+KERNELS = Kernels("banded")
+
+
+@functools.lru_cache(64)
+def _uploaded(matrix: Banded) -> tuple[Array, Array, Array]:
+    counts, columns, weights = matrix.packed
+    return cupy.asarray(counts, np.int32), cupy.asarray(columns, np.int32), cupy.asarray(weights)
+
+
+def filter_and_turn(image: Array, matrix: Banded, out: Array, width: int) -> None:
+    counts, columns, weights = _uploaded(matrix)
+    sizes = width, columns.shape[1], image.shape[1], out.shape[1]
+    grid = -(-width // 32), len(counts)
+    KERNELS.launch("filter_and_turn", grid, 256, image, counts, columns, weights, out, *sizes)
+
+
+def shrink_quads(terms: Array, dual: Array, threshold: float, guides: int) -> None:
+    channels, height, width = terms.shape
+    settings = channels, guides, width, float(threshold), GUIDE_WEIGHT
+    KERNELS.for_items("shrink_quads", height * width // 4, terms, dual, *settings)

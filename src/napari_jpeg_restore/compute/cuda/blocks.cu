@@ -1,0 +1,34 @@
+KERNEL transform_blocks(float* plane, float* terms, int forward) {
+  const Cell pixel(plane, 8 * gridDim.x, 1, 1, blockIdx.y, blockIdx.x);
+  const float result = transform(forward ? pixel[0] : terms[term_index()], forward);
+  (forward ? terms[term_index()] : pixel[0]) = result;
+}
+
+KERNEL average(int count, const float* plane, float* means, int columns, int tall, int wide) {
+  if (item() >= count) return;
+  const float* corner = plane + (item() / columns * tall * columns + item() % columns) * wide;
+  float sum = 0;
+  for (int y = 0; y < tall; y++)
+    for (int x = 0; x < wide; x++) sum += corner[y * columns * wide + x];
+  means[item()] = sum / (tall * wide);
+}
+
+KERNEL interpolate(int count, const float* plane, float* enlarged, int height, int width, int tall,
+                   int wide) {
+  if (item() >= count) return;
+  const float y = clipped((item() / (width * wide) + 0.5f) / tall - 0.5f, 0, height - 1);
+  const float x = clipped((item() % (width * wide) + 0.5f) / wide - 0.5f, 0, width - 1);
+  const int top = y, left = x, right = min(left + 1, width - 1);
+  const float *upper = plane + top * width, *lower = plane + min(top + 1, height - 1) * width;
+  const float above = upper[left] + (x - left) * (upper[right] - upper[left]);
+  const float below = lower[left] + (x - left) * (lower[right] - lower[left]);
+  enlarged[item()] = above + (y - top) * (below - above);
+}
+
+KERNEL pull_to_bins(float* plane, const float* levels, const float* table, const float* reach,
+                    const float* pull, int tall, int wide) {
+  const int k = threadIdx.x;
+  const Cell cell(plane, 8 * gridDim.x * wide, tall, wide, blockIdx.y, blockIdx.x);
+  const float beyond = excess(transform(cell.mean(), true), levels[term_index()] * table[k], reach[k]);
+  cell.subtract(transform(pull[k] * beyond, false));
+}

@@ -1,0 +1,38 @@
+"""Fused forms of ``compute.blocks``."""
+
+from __future__ import annotations
+
+from ..blocks import factors_of
+from ..dispatch import Array
+from .launching import Kernels, empty, packed
+
+KERNELS = Kernels("blocks")
+
+
+def block_dct(plane: Array) -> Array:
+    terms = empty(plane.shape[0] // 8, plane.shape[1] // 8, 8, 8)
+    KERNELS.for_blocks("transform_blocks", terms, packed(plane), terms, True)
+    return terms
+
+
+def block_idct(coefficients: Array) -> Array:
+    plane = empty(8 * coefficients.shape[0], 8 * coefficients.shape[1])
+    KERNELS.for_blocks("transform_blocks", coefficients, plane, packed(coefficients), False)
+    return plane
+
+
+def average(plane: Array, tall: int, wide: int) -> Array:
+    means = empty(plane.shape[0] // tall, plane.shape[1] // wide)
+    KERNELS.for_items("average", means.size, packed(plane), means, means.shape[1], tall, wide)
+    return means
+
+
+def interpolate(plane: Array, tall: int, wide: int) -> Array:
+    large = empty(plane.shape[0] * tall, plane.shape[1] * wide)
+    KERNELS.for_items("interpolate", large.size, packed(plane), large, *plane.shape, tall, wide)
+    return large
+
+
+def pull_to_bins(plane: Array, levels: Array, table: Array, reach: Array, pull: Array) -> None:
+    factors = factors_of(plane, levels)
+    KERNELS.for_blocks("pull_to_bins", levels, plane, levels, table, reach, pull, *factors)

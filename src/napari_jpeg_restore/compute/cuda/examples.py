@@ -1,0 +1,179 @@
+"""Small arguments for each fused kernel, at odd sizes that the generator chooses."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.random import Generator
+
+from ..banded import Banded
+from ..blocks import DCT, to_blocks
+from ..clusters import RANK, SIDE, SIZE
+from ..finishing import Palette
+from ..groups import reference_positions
+from ..layers import Layer
+
+
+def _noise(rng: Generator, *shape: int, size: float = 20) -> np.ndarray:
+    return rng.normal(0, size, shape).astype(np.float32)
+
+
+def _steps(rng: Generator, *shape: int) -> np.ndarray:
+    return rng.uniform(2, 30, shape).astype(np.float32)
+
+
+def _size(rng: Generator, unit: int = 1, least: int = 1) -> list[int]:
+    return (unit * rng.integers(least, least + 4, 2)).tolist()
+
+
+def _corners(rng: Generator, size: list[int], side: int, *shape: int) -> np.ndarray:
+    return rng.integers(np.subtract(size, side - 1), size=(*shape, 2)).astype(np.int32)
+
+
+def _layer(rng: Generator, side: int, inputs: int, outputs: int) -> Layer:
+    return Layer(_noise(rng, side, side, inputs, outputs, size=0.03), _noise(rng, outputs, size=1))
+
+
+def _coded(rng: Generator) -> tuple[np.ndarray, tuple, np.ndarray, tuple[int, int]]:
+    """Planes, the levels and tables that hold them, and the MCU."""
+    (rows, columns), (tall, wide) = _size(rng), rng.integers(1, 3, 2).tolist()
+    planes = _noise(rng, 3, 8 * tall * rows, 8 * wide * columns)
+    tables, small = (
+        _steps(rng, 3, 8, 8),
+        planes.reshape(3, -1, tall, 8 * columns, wide).mean((2, 4)),
+    )
+    terms = [DCT @ to_blocks(plane) @ DCT.T for plane in (planes[0], *small[1:])]
+    levels = tuple(np.ascontiguousarray(np.rint(own / tables[k])) for k, own in enumerate(terms))
+    return planes, levels, tables, (8 * tall, 8 * wide)
+
+
+def _pulling(rng: Generator) -> tuple:
+    planes, levels, tables, _ = _coded(rng)
+    return planes[1], levels[2], tables[2], tables[2] / 3, _steps(rng, 8, 8) / 30
+
+
+def _stepping(rng: Generator, with_slopes: bool = False) -> tuple:
+    image, levels, tables, _ = _coded(rng)
+    dual, *slopes = (_noise(rng, terms, *image.shape, size=0.2) for terms in (2, 2, 2, 3))
+    more = (tuple(slopes), 0.6) if with_slopes else ()
+    return image, _noise(rng, *image.shape), dual, *more, 0.02, 3.0, (levels, tables, tables / 4)
+
+
+def _convolving(rng: Generator) -> tuple:
+    size, layer = _size(rng, least=5), _layer(rng, int(rng.choice([1, 3])), 16, 32)
+    onto = _noise(rng, *size, 32) if rng.random() < 0.5 else None
+    return _noise(rng, *size, 16), layer, bool(rng.random() < 0.5), onto
+
+
+def _gating(rng: Generator) -> tuple:
+    return *_noise(rng, 2, *_size(rng), 16, size=5), _layer(rng, 1, 16, 16)
+
+
+def _overlapping(rng: Generator, changing: bool = False) -> tuple:
+    rows, columns = _size(rng)
+    plane, features = (
+        _noise(rng, 4 * rows + 4, 4 * columns + 4),
+        _noise(rng, rows, columns, 16, size=3),
+    )
+    if changing:
+        return (
+            plane,
+            features,
+            _layer(rng, 1, 16, 128),
+            _noise(rng, 64, size=0.3),
+            _layer(rng, 1, 64, 64),
+        )
+    return plane, _layer(rng, 1, 128, 16), features
+
+
+def _matching(rng: Generator) -> tuple:
+    size, radius = _size(rng, 3, 4), int(rng.choice([2, 9]))
+    rows, columns = (reference_positions(length, 5) for length in size)
+    return _noise(rng, 2, *size) ** 3 / 400, rows, columns, radius, 16 if radius > 2 else 32
+
+
+def _filtering(rng: Generator) -> tuple:
+    size, rule = _size(rng, 5, 3), int(rng.integers(4))
+    corners, noise = _corners(rng, size, 8, 3, int(rng.choice([16, 32]))), _steps(rng, 8, 8)
+    return *_noise(rng, 2, *size), corners, rule, noise, *np.zeros((2, *size), np.float32)
+
+
+def _inverting(rng: Generator) -> tuple:
+    planes, levels, tables, _ = _coded(rng)
+    return planes[0] * 0.8, levels[0], tables[0], _steps(rng, 5), planes[1], 0.4
+
+
+def _turning(rng: Generator) -> tuple:
+    (rows, length), width = _size(rng, 8), int(rng.integers(33, 70))
+    matrix = Banded(_noise(rng, rows, length) * (rng.random((rows, length)) < 0.2))
+    return _noise(rng, length + 2, width + 3), matrix, _noise(rng, width + 1, rows + 5), width
+
+
+def _patches(rng: Generator, scattering: bool = False) -> tuple:
+    size = _size(rng, 3, 4)
+    patches = (_noise(rng, 7, SIZE),) if scattering else ()
+    return _noise(rng, *size), *patches, _corners(rng, size, SIDE, 7), SIDE
+
+
+def _smoothing(rng: Generator) -> tuple:
+    height, width = _size(rng, 3)
+    edges = _steps(rng, height - 1, width) / 30, _steps(rng, height, width - 1) / 30
+    return _noise(rng, height, width), *edges, 3
+
+
+def _choosing(rng: Generator) -> tuple:
+    probes, rest = _noise(rng, 5, SIZE, RANK, size=0.01), 50 + _steps(rng, 5) / 30
+    return _noise(rng, 41, SIZE), probes, rest, _steps(rng, 5), np.full(5, -1, np.float32)
+
+
+def _coding(rng: Generator) -> tuple:
+    plane, corners, _ = _patches(rng)
+    atoms, labels = _noise(rng, 3, SIZE, SIZE, size=0.1), rng.integers(3, size=7).astype(np.int32)
+    return np.zeros_like(plane), plane, corners, labels, atoms, _steps(rng, 3, SIZE)
+
+
+def _finishing(rng: Generator) -> tuple:
+    planes, levels, tables, mcu = _coded(rng)
+    mixing = np.array([[1, 0, 1.4], [1, -0.3, -0.7], [1, 1.8, 0]], np.float32)
+    palette = Palette(mixing, (-95.0, 127.0), (mixing, np.full(3, 128, np.float32)), 255)
+    return planes, levels, tables, mcu, palette, True
+
+
+EXAMPLES: dict[str, Callable[[Generator], tuple]] = {
+    "block_dct": lambda rng: (_noise(rng, *_size(rng, 8)),),
+    "block_idct": lambda rng: (_noise(rng, *_size(rng), 8, 8),),
+    "average": lambda rng: (_noise(rng, *_size(rng, 12)), *_size(rng)),
+    "interpolate": lambda rng: (_noise(rng, *_size(rng, 3)), *_size(rng)),
+    "pull_to_bins": _pulling,
+    "tv_step": _stepping,
+    "tgv_step": lambda rng: _stepping(rng, with_slopes=True),
+    "convolve": _convolving,
+    "scale_by_gate": _gating,
+    "read_terms": _overlapping,
+    "change_terms": lambda rng: _overlapping(rng, changing=True),
+    "match": _matching,
+    "filter_groups": _filtering,
+    "aggregate": lambda rng: tuple(_steps(rng, 2, *_size(rng, 5, 2))),
+    "jpeg_inversion": _inverting,
+    "filter_and_turn": _turning,
+    "shrink_quads": lambda rng: (*_noise(rng, 2, 3, *_size(rng, 4)), 15.0, int(rng.integers(2))),
+    "gather": _patches,
+    "scatter": lambda rng: _patches(rng, scattering=True),
+    "shrink_terms": lambda rng: (
+        *_noise(rng, 2, 3, 5, 64),
+        _steps(rng, 64),
+        0.2,
+        int(rng.integers(2)),
+    ),
+    "smooth_on_graph": _smoothing,
+    "mean_free": lambda rng: _patches(rng)[:2],
+    "choose_clusters": _choosing,
+    "cluster_moments": lambda rng: (
+        _noise(rng, 41, SIZE),
+        rng.integers(4, size=41).astype(np.int32),
+        5,
+    ),
+    "add_coded": _coding,
+    "finish": _finishing,
+}

@@ -1,0 +1,51 @@
+"""Fused forms of ``compute.layers``."""
+
+from __future__ import annotations
+
+import functools
+
+import cupy
+
+from ..dispatch import Array
+from ..layers import NO_FLOOR, Layer, winograd_filters
+from .launching import Kernels, empty, packed
+
+KERNELS = Kernels("layers")
+
+
+@functools.lru_cache(128)
+def _filters(layer: Layer) -> Array:
+    return winograd_filters(layer)
+
+
+def products(features: Array, layer: Layer) -> Array:
+    """Of a 1x1 layer, without its bias."""
+    return packed(packed(features).reshape(-1, features.shape[-1]) @ layer.weight[0, 0])
+
+
+def convolve(features: Array, layer: Layer, rectify: bool = False, onto: Array = None) -> Array:
+    (height, width, inputs), outputs = features.shape, len(layer.bias)
+    ending = 0.0 if rectify else NO_FLOOR, onto is not None
+    if len(layer.weight) == 1:
+        found = products(features, layer).reshape(height, width, outputs)
+        target = found if onto is None else onto
+        KERNELS.for_items(
+            "finish_products", found.size, found, layer.bias, target, outputs, *ending
+        )
+        return target
+    tiles = -(-height // 4) * -(-width // 4)
+    spread, target = (
+        empty(36, tiles, inputs),
+        empty(height, width, outputs) if onto is None else onto,
+    )
+    KERNELS.for_items("spread_tiles", tiles * inputs, packed(features), spread, *features.shape)
+    found = packed(cupy.matmul(spread, _filters(layer)))
+    KERNELS.for_items(
+        "gather_tiles", tiles * outputs, found, layer.bias, target, *target.shape, *ending
+    )
+    return target
+
+
+def scale_by_gate(hidden: Array, features: Array, gate: Layer) -> None:
+    found = products(features, gate)
+    KERNELS.for_items("scale_by_gate", hidden.size, hidden, found, gate.bias, len(gate.bias))

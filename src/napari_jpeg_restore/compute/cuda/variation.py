@@ -1,0 +1,42 @@
+"""Fused forms of ``compute.variation``."""
+
+from __future__ import annotations
+
+from ..blocks import factors_of
+from ..dispatch import Array
+from .launching import Kernels
+
+KERNELS = Kernels("variation")
+
+
+def _descend(image: Array, extrapolated: Array, dual: Array, tau: float, bins: tuple) -> None:
+    for k, (levels, table, reach) in enumerate(zip(*bins, strict=True)):
+        state = image[k], extrapolated[k], dual[0, k], dual[1, k]
+        factors = factors_of(image[k], levels)
+        KERNELS.for_blocks("descend", levels, *state, levels, table, reach, *factors, float(tau))
+
+
+def tv_step(
+    image: Array, extrapolated: Array, dual: Array, sigma: float, tau: float, bins: tuple
+) -> None:
+    channels, height, width = image.shape
+    KERNELS.for_items("ascend", height * width, extrapolated, dual, channels, width, float(sigma))
+    _descend(image, extrapolated, dual, tau, bins)
+
+
+def tgv_step(
+    image: Array,
+    extrapolated: Array,
+    dual: Array,
+    slopes: tuple,
+    ratio: float,
+    sigma: float,
+    tau: float,
+    bins: tuple,
+) -> None:
+    (channels, height, width), (slope, lead, slope_dual) = image.shape, slopes
+    rising = extrapolated, dual, lead, slope_dual, channels, width, float(sigma), float(ratio)
+    KERNELS.for_items("ascend_with_slopes", height * width, *rising)
+    _descend(image, extrapolated, dual, tau, bins)
+    falling = slope, lead, dual, slope_dual, height, width, float(tau)
+    KERNELS.for_items("descend_slopes", image.size, *falling)
