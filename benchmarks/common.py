@@ -22,6 +22,7 @@ RUNS: dict[str, tuple[str, dict[str, Any]]] = {
     "learned, fast": ("learned", {"effort": "fast"}),
     "learned": ("learned", {}),
     "learned, best": ("learned", {"effort": "best"}),
+    "learned, model 1": ("learned", {"model": "1"}),
     "tv": ("tv", {}),
     "tgv": ("tgv", {}),
     "frame": ("frame", {}),

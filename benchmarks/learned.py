@@ -1,5 +1,6 @@
 """The default method: its quality, its safety, and its uncertainty."""
 
+import io
 import subprocess
 import sys
 import tempfile
@@ -16,28 +17,35 @@ from napari_jpeg_restore.compute.blocks import DCT
 from napari_jpeg_restore.compute.measures import psnr
 from napari_jpeg_restore.tools.simulate import encode as encode_as
 
-from .common import decode, each, encode, gains, load, scores, table
+from .common import decode, each, encode, gains, load, restored, scores, table
 from .drawings import drawings
 
 QUALITIES = (5, 10, 20, 35, 50, 75, 85, 90, 95, 100)
 
 
 def efforts(images: Path) -> None:
-    classic, live, micro = (
-        load(images, f"{name}/*") for name in ("classic5", "live1", "micro/test")
-    )
+    names = "classic5", "live1", "micro/test", "more/histology-test"
+    classic, live, micro, tissue = (load(images, f"{name}/*") for name in names)
 
     def row(name: str, method: str, **options: str) -> list:
-        means = (
+        def as_rgb(original: np.ndarray) -> float:
+            Image.fromarray(original).save(
+                stream := io.BytesIO(), "JPEG", quality=70, keep_rgb=True
+            )
+            data = stream.getvalue()
+            return psnr(restored(data, method, **options), original) - psnr(decode(data), original)
+
+        means = [
             scores(s, q, method, **options).mean()
             for s, q in ((classic, 10), (classic, 40), (live, 10))
-        )
-        return [name, *means, gains(micro, 75, method, **options).mean()]
+        ]
+        means += [gains(one, 75, method, **options).mean() for one in (micro, tissue)]
+        return [name, *means, each(as_rgb, tissue).mean()]
 
-    table(
-        ["PSNR", "Classic5 Q10", "Classic5 Q40", "LIVE1 Q10", "gain on micro/test, Q75"],
-        [row("JPEG", "JPEG"), *(row(e, "learned", effort=e) for e in ("fast", "normal", "best"))],
-    )
+    header = ["PSNR", "Classic5 Q10", "Classic5 Q40", "LIVE1 Q10", "gain: micro/test Q75"]
+    rows = [row("JPEG", "JPEG"), *(row(e, "learned", effort=e) for e in ("fast", "normal", "best"))]
+    rows.append(row("model 1", "learned", model="1"))
+    table([*header, "histology-test Q75", "the same, RGB-coded Q70"], rows)
 
 
 def _rgb(pixels: np.ndarray) -> np.ndarray:

@@ -106,6 +106,7 @@ def nonlocal_and_graph(images: Path) -> None:
     five = _named(images, "butterfly256_red barbara256 boat256 leaves256 bike256_red")
     runs = {
         "ours": {},
+        "with similar=True": {"similar": True},
         "without sparsity": {"sparsity": 0},
         "without the graph prior": {"smoothness": 0},
         "one patch a block": {"stride": 8},
@@ -133,8 +134,10 @@ def plug_and_play(images: Path) -> None:
     print(f"Mean {ours.mean():.2f}; the paper's is {np.mean(list(TABLE_IV.values())):.2f}.\n")
 
 
-def _gain(source: object, decoded: np.ndarray, original: np.ndarray) -> float:
-    return psnr(jr.restore(source, "pnp", "cpu").image, original) - psnr(decoded, original)
+def _gain(source: object, decoded: np.ndarray, original: np.ndarray, **options: float) -> float:
+    return psnr(jr.restore(source, "pnp", "cpu", **options).image, original) - psnr(
+        decoded, original
+    )
 
 
 def other_codecs(images: Path) -> None:
@@ -143,9 +146,9 @@ def other_codecs(images: Path) -> None:
     lena, barbara = _named(images, "lena512 barbara512")
     small = np.asarray(Image.fromarray(lena).reduce(2))
 
-    def simple(codec: jr.Codec) -> float:
+    def simple(codec: jr.Codec, **options: float) -> float:
         decoded = codec.roundtrip(small.astype(np.float32))
-        return _gain(jr.CodedImage(decoded, codec), decoded, small)
+        return _gain(jr.CodedImage(decoded, codec), decoded, small, **options)
 
     def jpeg_2000(original: np.ndarray, rate: float) -> float:
         stream = io.BytesIO()
@@ -168,6 +171,7 @@ def other_codecs(images: Path) -> None:
         ("II: scalar, 3 bits, Lena 256", lambda: simple(jr.Codec.scalar(32)), 2.12),
         ("II: scalar, 4 bits", lambda: simple(jr.Codec.scalar(16)), 2.77),
         ("III: pairs, step 30, aligned", lambda: simple(jr.Codec.pairs(30)), 5.92),
+        ("the same, smoothing=1.35", lambda: simple(jr.Codec.pairs(30), smoothing=1.35), ""),
         ("III: pairs, step 30, rotated", lambda: simple(jr.Codec.pairs(30, True)), 5.55),
         ("V: JPEG 2000, Lena, 0.1 bpp", lambda: jpeg_2000(lena, 0.1), 0.40),
         ("VI: JPEG 2000, Lena, 0.3 bpp", lambda: jpeg_2000(lena, 0.3), 0.37),

@@ -1,5 +1,6 @@
 """Time and memory, each beside a peer measured in the same run."""
 
+import io
 import os
 import subprocess
 import sys
@@ -8,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from PIL import Image
 
 import napari_jpeg_restore as jr
 from napari_jpeg_restore.compute.measures import psnr
@@ -45,7 +47,7 @@ def large_file(images: Path) -> None:
         )
         plain, finest = (seconds(partial(subprocess.run, c, check=True), 2) for c in commands)
         print(f"jpegqs takes {plain:.1f} s, and jpegqs -q 6 takes {finest:.1f} s.\n")
-        rows = ((name, *_restoring(path, *run)) for name, run in RUNS.items() if name != "pnp")
+        rows = ((name, *_restoring(path, *run)) for name, run in RUNS.items())
         table(
             ["12 MP file", "seconds", "speed / jpegqs", "speed / jpegqs -q 6", "peak GB"],
             ([name, f"{time:.1f}", plain / time, finest / time, peak] for name, time, peak in rows),
@@ -66,15 +68,62 @@ def scaling(images: Path) -> None:
 
 
 def start_up(images: Path) -> None:
-    rows = []
+    """As if CuPy were not installed, since importing it is its own wait."""
+    unit = seconds(partial(subprocess.run, [sys.executable, "-c", "import numba"], check=True), 5)
     with tempfile.TemporaryDirectory() as folder:
-        for name, size in (("1 MP", (1000, 1000)), ("12 MP", (3000, 4000))):
+        Path(folder, "cupy.py").write_text("raise ModuleNotFoundError")
+        settings = {"NUMBA_CACHE_DIR": f"{folder}/cache", "PYTHONPATH": folder}
+
+        def row(name: str, size: tuple[int, int], repeats: int) -> list:
             (path := Path(folder, "a.jpg")).write_bytes(encode(collage(images, *size), 50))
             command = [sys.executable, "-m", "napari_jpeg_restore", "-q", "--overwrite", path]
-            environment = os.environ | {"NUMBA_CACHE_DIR": f"{folder}/{name}"}
-            run = partial(subprocess.run, command, check=True, env=environment, capture_output=True)
-            rows.append([name, f"{seconds(run, 1):.1f}", f"{seconds(run, 2):.1f}"])
-    table(["process start to saved PNG, s", "first run", "later runs"], rows)
+            run = partial(
+                subprocess.run, command, check=True, env=os.environ | settings, capture_output=True
+            )
+            time = seconds(run, repeats)
+            return [name, f"{time:.1f}", f"{time / unit:.1f}"]
+
+        runs = (
+            ("256 x 256, first run", (256, 256), 1),
+            ("256 x 256", (256, 256), 5),
+            ("12 MP", (3000, 4000), 2),
+        )
+        table(
+            ["process start to saved PNG", "seconds", "/ importing Numba"],
+            (row(*run) for run in runs),
+        )
+
+
+def empty_glass(images: Path) -> None:
+    """12 MP of tissue, and the same with glass and sensor noise over 80% of it."""
+    tiles = [
+        one[:256, :256]
+        for one in load(images, "more/histology-test/*")
+        if min(one.shape[:2]) >= 256
+    ]
+    full = np.vstack(
+        [np.hstack([tiles[(7 * y + x) % len(tiles)] for x in range(16)]) for y in range(12)]
+    )
+    rows, columns = np.ogrid[: full.shape[0], : full.shape[1]]
+    is_tissue = np.hypot(rows - 1400, columns - 1900) < np.sqrt(
+        0.2 * rows.size * columns.size / np.pi
+    )
+    glass = np.random.default_rng(0).normal(240, 1.5, full.shape).round().astype(np.uint8)
+    sparse = np.where(is_tissue[..., None], full, glass)
+
+    def row(name: str, **how: object) -> list:
+        times = []
+        for pixels in (full, sparse):
+            Image.fromarray(pixels).save(stream := io.BytesIO(), "JPEG", **how)
+            times.append(seconds(partial(jr.restore, stream.getvalue(), device="cpu"), 2))
+        return [name, *times, times[0] / times[1]]
+
+    runs = [
+        row("Q75", quality=75),
+        row("Q90", quality=90),
+        row("RGB-coded, Q70", quality=70, keep_rgb=True),
+    ]
+    table(["12 MP", "tissue, s", "80% glass, s", "speed / that on tissue"], runs)
 
 
 def _our_bm3d(noisy: np.ndarray, sigma: float) -> np.ndarray:

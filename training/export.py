@@ -3,21 +3,38 @@
 from __future__ import annotations
 
 import argparse
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import torch
 from data import standard_tables
 from networks import ChromaNetwork, LumaNetwork, Stage
+from second import background, chroma, luma, rgb
 from torch import Tensor, nn
 from torch.nn import functional
 
 from napari_jpeg_restore.compute.layers import CHANNEL_GROUP
 from napari_jpeg_restore.jpeg.tables import typical_step
-from napari_jpeg_restore.methods.learned.networks import run_chroma, run_luma
+from napari_jpeg_restore.methods.learned.networks import (
+    run_background,
+    run_chroma,
+    run_luma,
+    run_rgb,
+)
 from napari_jpeg_restore.methods.learned.parameters import FOLDER, load_parameters
 
 Layers = dict[str, tuple[Tensor, Tensor]]
+NETWORKS = {
+    "luma": LumaNetwork,
+    "luma-best": partial(LumaNetwork, large=True),
+    "chroma": ChromaNetwork,
+    "luma-2": luma.Network,
+    "chroma-2": chroma.Network,
+    "rgb-2": rgb.Network,
+    "background-2": background.Network,
+}
+KEPT = Path(__file__).with_name("weights")
 TOLERANCE = 0.25  # grey levels, at the worst pixel of a noise image; the weights are float16
 
 
@@ -71,10 +88,25 @@ def disagreement(network: nn.Module, file_name: str) -> float:
     rng, table = np.random.default_rng(0), standard_tables(40)[0]
     shipped, step = load_parameters(file_name, np), typical_step(table)
     steps = torch.tensor(table).reshape(1, 64, 1, 1)
+    levels = np.rint(rng.normal(0, 25, (3, 6, 8, 8, 8)) / table).astype(np.float32)
+    stacked = torch.tensor(levels).reshape(3, 6, 8, 64).movedim(3, 1)
     if isinstance(network, LumaNetwork):
-        levels = np.rint(rng.normal(0, 25, (6, 8, 8, 8)) / table).astype(np.int16)
-        expected = network(torch.tensor(levels).reshape(1, 6, 8, 64).movedim(3, 1).float(), steps)
-        found = [run_luma(shipped, k + 1, levels, table, step) for k in range(len(expected))]
+        expected = network(stacked[:1], steps)
+        found = [run_luma(shipped, k + 1, levels[0], table, step) for k in range(len(expected))]
+    elif isinstance(network, luma.Network):
+        expected = network(stacked[:1], steps)
+        found = [run_luma(shipped, stages, levels[0], table, step) for stages in luma.EXITS]
+    elif isinstance(network, rgb.Network):
+        expected, coded = (
+            network(stacked, steps.expand(3, -1, 1, 1)),
+            [(one, table) for one in levels],
+        )
+        found = [run_rgb(shipped, stages, coded, step) for stages in rgb.EXITS]
+    elif isinstance(network, background.Network):
+        expected, found = (
+            [network(stacked[:1], steps)],
+            [run_background(shipped, levels[0], table, step)],
+        )
     else:
         planes, edges = torch.tensor(rng.normal(0, 5, (1, 3, 48, 64))).float(), torch.zeros(48, 64)
         edges[::8] = edges[:, ::16] = 1
@@ -94,8 +126,12 @@ def main() -> None:
     parser.add_argument("checkpoints", type=Path, nargs="+", help="named after their networks")
     for checkpoint in parser.parse_args().checkpoints:
         name = checkpoint.stem
-        network = ChromaNetwork() if name == "chroma" else LumaNetwork(large=name == "luma-best")
-        network.load_state_dict(torch.load(checkpoint)["network"])
+        network, saved = NETWORKS[name](), torch.load(checkpoint)
+        network.load_state_dict(saved["network"])
+        if "optimisers" in saved:  # keep enough to train on from
+            small = {key: value.half() for key, value in saved["network"].items()}
+            torch.save({"network": small, "step": saved["step"]}, KEPT / checkpoint.name)
+            network.load_state_dict(small)
         np.savez(FOLDER / f"{name}.npz", **arrays_of(network))
         worst = disagreement(network, f"{name}.npz")
         print(f"{name}: the package differs by at most {worst:.4f}")

@@ -34,7 +34,7 @@ def schedule(step: int, hot: int, steps: int) -> float:
 
 
 def make_optimisers(network: torch.nn.Module) -> list[torch.optim.Optimizer]:
-    heads = ("gain", ".gate.", "read_doubt", "offset", "synthesis", "slopes", ".out.", "read_level")
+    heads = ("gain", ".gate.", "offset", "synthesis", "slopes", ".out.", "read_level")
     matrices, others = [], []
     for name, weight in network.named_parameters():
         hidden = weight.ndim == 4 and not any(head in name for head in heads)

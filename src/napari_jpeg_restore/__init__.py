@@ -4,28 +4,57 @@ The names here are the public interface; every submodule is private. Importing t
 none of Qt, napari, Numba or CuPy.
 """
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from .errors import JpegRestoreError, JpegRestoreWarning
-from .evidence.edits import Location, Region, locate
-from .evidence.inspection import Inspection, inspect
-from .evidence.replay import Replay, replay
-from .evidence.report import report
-from .evidence.verdict import Verification
-from .evidence.verification import verify
-from .jpeg.image import Component, JpegImage
-from .pipeline.export import export
-from .pipeline.lazy import restore_lazy
-from .pipeline.result import Result
-from .pipeline.whole import restore
-from .readers.codecs import Codec
-from .readers.coded import CodedImage
-from .readers.contents import ImageEntry, contents
-from .readers.opening import read
-from .readers.recovery import recover
-from .tools.compare import Comparison, compare
-from .tools.dictionaries import learn_dictionary
-from .tools.simulate import simulate
 from .version import __version__
-from .viewer.running import restore_layer
+
+if TYPE_CHECKING:
+    from .evidence.edits import Location, Region, locate
+    from .evidence.inspection import Inspection, inspect
+    from .evidence.replay import Replay, replay
+    from .evidence.report import report
+    from .evidence.verdict import Verification
+    from .evidence.verification import verify
+    from .jpeg.image import Component, JpegImage
+    from .pipeline.export import export
+    from .pipeline.lazy import restore_lazy
+    from .pipeline.result import Result
+    from .pipeline.whole import restore
+    from .readers.codecs import Codec
+    from .readers.coded import CodedImage
+    from .readers.contents import ImageEntry, contents
+    from .readers.opening import read
+    from .readers.recovery import recover
+    from .tools.compare import Comparison, compare
+    from .tools.dictionaries import learn_dictionary
+    from .tools.simulate import simulate
+    from .viewer.running import restore_layer
+
+# Each is imported when it is first used, since starting is most of a short run.
+_HOMES = {
+    ".evidence.edits": "Location Region locate",
+    ".evidence.inspection": "Inspection inspect",
+    ".evidence.replay": "Replay replay",
+    ".evidence.report": "report",
+    ".evidence.verdict": "Verification",
+    ".evidence.verification": "verify",
+    ".jpeg.image": "Component JpegImage",
+    ".pipeline.export": "export",
+    ".pipeline.lazy": "restore_lazy",
+    ".pipeline.result": "Result",
+    ".pipeline.whole": "restore",
+    ".readers.codecs": "Codec",
+    ".readers.coded": "CodedImage",
+    ".readers.contents": "ImageEntry contents",
+    ".readers.opening": "read",
+    ".readers.recovery": "recover",
+    ".tools.compare": "Comparison compare",
+    ".tools.dictionaries": "learn_dictionary",
+    ".tools.simulate": "simulate",
+    ".viewer.running": "restore_layer",
+}
 
 __all__ = [
     "Codec",
@@ -59,3 +88,15 @@ __all__ = [
     "simulate",
     "verify",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names.split():
+            globals()[name] = getattr(importlib.import_module(module, __name__), name)
+            return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

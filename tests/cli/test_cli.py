@@ -27,7 +27,13 @@ def names_in(folder):
 def test_one_file_with_options(jpeg_path):
     assert run(jpeg_path, "--method", "tv", "--steps", "3", "--zoom", "2") == 0
     record = load_record(jpeg_path.with_name("photo.restored.png"))
-    assert record["options"] == {"stop": "auto", "zoom": 2, "steps": 3, "bin_width": "auto"}
+    assert record["options"] == {
+        "stop": "auto",
+        "zoom": 2,
+        "steps": 3,
+        "bin_width": "auto",
+        "keep_means": False,
+    }
 
 
 def test_a_folder_goes_past_bad_files_and_resumes(tmp_path, capsys):

@@ -4,6 +4,7 @@ import importlib
 import re
 import sys
 import types
+from pathlib import Path
 
 import host_gpu
 import numpy as np
@@ -16,7 +17,7 @@ from napari_jpeg_restore.cli import main
 from napari_jpeg_restore.compute import blocks, device
 from napari_jpeg_restore.compute.progress import finish, in_parallel
 
-FILES = "banded blocks clusters finishing groups layers linearised overlapped patches variation"
+FILES = sorted(path.stem for path in Path(blocks.__file__).with_name("cuda").glob("*.cu"))
 RUNS = [(method, {}) for method in METHODS] + [
     ("tv", {"stop": "relative-gap", "zoom": 2}),
     ("frame", {"frame": "learned", "noise": 5}),
@@ -39,7 +40,7 @@ def agrees_with_the_cpu(source, method, options):
     assert shares[0] == pytest.approx(shares[1], abs=0.003)
 
 
-@pytest.mark.parametrize("name", FILES.split())
+@pytest.mark.parametrize("name", FILES)
 def test_fused_kernels_match_their_array_forms(gpu, name):
     from napari_jpeg_restore.compute.cuda.checking import EXAMPLES, agree
 
@@ -52,7 +53,7 @@ def test_fused_kernels_match_their_array_forms(gpu, name):
     assert tried
 
 
-@pytest.mark.parametrize("name", FILES.split())
+@pytest.mark.parametrize("name", FILES)
 def test_kernels_compile_for_real_gpus_without_spills(gpu, name):
     from cupy_backends.cuda.libs import nvrtc
 
@@ -149,7 +150,7 @@ def test_a_gpu_without_cublas_fails_its_self_check(simulated_gpu, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("gigabytes", "side", "at_once"), [(8, 1024, 2), (2, 512, 2), (0.2, 256, 1)]
+    ("gigabytes", "side", "at_once"), [(8, 1024, 2), (2, 512, 2), (0.1, 256, 1)]
 )
 def test_free_memory_sets_the_tiles(simulated_gpu, monkeypatch, gigabytes, side, at_once):
     monkeypatch.setattr(simulated_gpu, "free_bytes", int(gigabytes * 2**30))
@@ -161,8 +162,8 @@ def test_free_memory_sets_the_tiles(simulated_gpu, monkeypatch, gigabytes, side,
             yield 0.0
 
     def work(gpu):
-        assert gpu.tile_side(512) == side
-        return in_parallel([device.in_turn(gpu, side, tile()) for _ in range(6)], "", 6)
+        assert 512 * gpu.tile_scale == side
+        return in_parallel([device.in_turn(gpu, tile()) for _ in range(6)], "", 6)
 
     finish(device.on_device("gpu", work))
     assert 0 < max(busy) <= at_once and not device._traffic.tiles

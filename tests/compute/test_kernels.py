@@ -21,8 +21,10 @@ from napari_jpeg_restore.compute import (
     linearised,
     overlapped,
     patches,
+    sliding,
     variation,
 )
+from napari_jpeg_restore.compute.coupling import GUIDED, apart
 from napari_jpeg_restore.jpeg.bins import bins_of
 from napari_jpeg_restore.methods.graph.dictionary import SHIPPED, load_dictionary
 
@@ -101,10 +103,10 @@ def test_primal_dual_steps(noise, grey):
     dual = variation.gradient(noise(*image.shape)) / 50
     state = image, image + noise(*image.shape) / 10, dual
     constraint = bins.levels, bins.tables, bins.tables / 2
-    both_forms_agree(variation.tv_step, *state, 0.3, 0.4, constraint)
+    both_forms_agree(variation.tv_step, *state, 0.3, 0.4, constraint, 3)
     slope = noise(2, *image.shape) / 10
     slopes = slope, slope * 1.1, variation.symmetric_gradient(noise(2, *image.shape)) / 50
-    both_forms_agree(variation.tgv_step, *state, slopes, 1.5, 0.2, 0.4, constraint)
+    both_forms_agree(variation.tgv_step, *state, slopes, 1.5, 0.2, 0.4, constraint, 3)
 
 
 def test_matching_finds_the_nearest_patches(noise):
@@ -164,8 +166,27 @@ def test_joint_shrinkage_is_the_proximal_map(noise):
 
 
 def test_banded_filter(noise):
-    matrix = banded.Banded(np.triu(np.tril(noise(16, 24) / 20, 5)))
-    both_forms_agree(banded.filter_and_turn, noise(25, 43), matrix, noise(41, 19), 40)
+    down, across = (
+        banded.Banded(np.triu(np.tril(noise(*one) / 20, 5))) for one in ((16, 32), (48, 16))
+    )
+    both_forms_agree(banded.filter_both_ways, noise(35, 19), down, across, noise(17, 51))
+
+
+@pytest.mark.parametrize("coupling", [GUIDED, apart(3)])
+def test_shrinking_every_patch(noise, coupling):
+    planes, filters = noise(3, 8, 56), np.linalg.qr(noise(64, 64))[0] / 8
+    frame = layers.Layer(filters[None, None], np.zeros(64, np.float32))
+    duals = noise(sum(len(planes[one.channels]) for one in coupling), 8 * 56, 64) / 9
+    both_forms_agree(
+        sliding.shrink_patches,
+        planes,
+        frame,
+        duals,
+        coupling,
+        np.abs(noise(64)) / 9,
+        0.2,
+        atol=0.01,
+    )
 
 
 def test_graph_smoothing_solves_the_laplacian_system(noise):
@@ -236,10 +257,15 @@ def test_guided_cells(noise):
     both_forms_agree(guided.change_cells, planes, means, noise(3, 7, 48) / 20, 1.7)
 
 
-def test_gating(noise):
-    both_forms_agree(
-        layers.scale_by_gate, noise(5, 7, 48), noise(5, 7, 48) / 9, random_layer(noise, 1, 48, 48)
-    )
+@pytest.mark.parametrize("size", [(2, 6), (14, 22)])
+def test_the_blocks_of_the_networks(noise, size):
+    features = noise(*size, 48) / 9
+    first, gate, second = (random_layer(noise, side, 48, 48) for side in (3, 1, 1))
+    both_forms_agree(layers.scale_by_gate, noise(*size, 48), features, gate)
+    both_forms_agree(layers.gated_block, features, first, gate, second)
+    both_forms_agree(layers.halved, features, random_layer(noise, 1, 192, 32))
+    onto = noise(2 * size[0], 2 * size[1], 16)
+    both_forms_agree(layers.add_doubled, features, random_layer(noise, 1, 48, 64), onto)
 
 
 def test_clusters_and_their_shortcuts(noise):

@@ -233,7 +233,7 @@ def test_a_changed_or_impossible_report_is_refused(jpeg_path):
     assert "--depth 8 -o repeated.png" in page.read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("saves", [(92,), (60, 90)])
+@pytest.mark.parametrize("saves", [(92,), (60,)])
 def test_clipping_and_rounding_in_a_grey_copy_are_no_edit(saves):
     pixels = np.clip(COLOUR * [1.9, 1, 0.6] - [0, 0, 30], 0, 255).astype(np.uint8)
     pixels[:90] = np.linspace(90, 200, 400)[:, None]

@@ -10,6 +10,7 @@ from helpers import encode, large_photo, photo
 from PIL import Image, PngImagePlugin
 
 import napari_jpeg_restore as jr
+from napari_jpeg_restore.evidence import stored
 from napari_jpeg_restore.pipeline.saved import load_record
 
 
@@ -134,8 +135,15 @@ def test_an_edited_result_is_saved_and_reported_as_edited(tmp_path, jpeg_path, e
         ("tv", 1, 0.5, False),
     ],
 )
-def test_only_a_few_small_tips_are_allowed(jpeg_path, method, rows, change, matches):
+def test_only_a_few_small_tips_are_allowed(jpeg_path, monkeypatch, method, rows, change, matches):
     result = jr.restore(jpeg_path, method)
-    result.image[:rows, :4, 0] += change
-    outcome = jr.replay(result.save(jpeg_path.with_suffix(".tif"), depth="float"), jpeg_path)
+    saved, fresh = result.save(jpeg_path.with_suffix(".tif"), depth="float"), stored.load_pixels
+
+    def tipped(path):
+        pixels, tags = fresh(path)
+        pixels[:rows, :4, 0] += change
+        return pixels, tags
+
+    monkeypatch.setattr(stored, "load_pixels", tipped)
+    outcome = jr.replay(saved, jpeg_path)
     assert outcome.matches == matches == ("4 values differ" in str(outcome))

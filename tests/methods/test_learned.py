@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 import tifffile
 from helpers import encode, gain, large_photo, photo, pillow, psnr, share_in_bins
+from skimage import data
 
 import napari_jpeg_restore as jr
+from benchmarks.measuring import spot_field
+from napari_jpeg_restore.methods.learned import background
 from napari_jpeg_restore.methods.learned.parameters import FOLDER
 
 
@@ -47,12 +50,21 @@ def test_grey_saved_as_colour_stays_grey():
     assert np.ptp(image, axis=2).max() < 0.01
 
 
-def test_the_record_names_the_weights():
-    record = jr.restore(encode(photo(16, 16))).record
-    assert record["learned"] is True
+@pytest.mark.parametrize(
+    ("model", "how", "files"),
+    [
+        ("1", {}, "luma chroma"),
+        (1, {"keep_rgb": True}, "luma"),
+        ("2", {}, "luma chroma-2 background-2"),
+        ("2", {"keep_rgb": True}, "rgb-2 background-2"),
+    ],
+)
+def test_the_record_names_the_weights(model, how, files):
+    record = jr.restore(encode(photo(16, 16), **how), model=model).record
+    assert record["learned"] is True and record["options"]["model"] == str(model)
     assert record["details"]["weights_sha256"] == {
-        name: hashlib.sha256((FOLDER / name).read_bytes()).hexdigest()
-        for name in ("luma.npz", "chroma.npz")
+        f"{name}.npz": hashlib.sha256((FOLDER / f"{name}.npz").read_bytes()).hexdigest()
+        for name in files.split()
     }
     assert sum(path.stat().st_size for path in FOLDER.iterdir()) < 10_000_000
 
@@ -76,3 +88,74 @@ def test_a_slide_with_empty_glass_at_its_centre_is_restored_in_full(tmp_path, la
     result = jr.restore(path, effort="fast", region=(0, 0, 240, 480))
     assert result.record["details"]["share_of_change"] == [1, 1, 1]
     assert psnr(result.image, tissue) > psnr(result.decoded, tissue) + 1
+
+
+@pytest.mark.parametrize("effort", ["normal", "best"])
+def test_rgb_planes_gain_from_each_other(effort):
+    original = data.immunohistochemistry()[:104, :168]
+    file = encode(original, 70, keep_rgb=True)
+    joint, apart = (jr.restore(file, model=model, effort=effort) for model in "21")
+    assert psnr(joint.image, original) > psnr(apart.image, original) + 0.1 and jr.verify(
+        joint, file
+    )
+
+
+def test_grey_coded_as_rgb_stays_grey():
+    assert (
+        np.ptp(jr.restore(encode(photo(grey=True), mode="RGB", keep_rgb=True)).image, axis=2).max()
+        < 0.01
+    )
+
+
+def on_glass():
+    pixels = np.random.default_rng(0).normal(235, 1, (700, 900, 3)).round().astype(np.uint8)
+    pixels[40:170, 30:200], pixels[560:660, 700:830] = photo(130, 170), photo(100, 130)
+    return pixels
+
+
+def test_empty_glass_leaves_early_and_loses_nothing(monkeypatch):
+    file, areas, full_run = encode(on_glass(), 75), [], background.restore_planes
+    monkeypatch.setattr(
+        background,
+        "restore_planes",
+        lambda b, run: areas.append(b.shape[1] * b.shape[2]) or full_run(b, run),
+    )
+    sparing = jr.restore(file).image
+    assert 0 < sum(areas) < 0.25 * 700 * 900
+    window = jr.restore(file, region=(100, 150, 300, 420)).image
+    assert np.abs(window - sparing[100:300, 150:420]).mean() < 0.02
+    monkeypatch.setenv("JPEG_RESTORE_THREADS", "1")
+    assert np.array_equal(jr.restore(file).image, sparing)
+    monkeypatch.setattr(background, "busy_blocks", lambda bins: np.ones((1, 1)))
+    everywhere = jr.restore(file).image
+    assert psnr(sparing, on_glass()) > psnr(everywhere, on_glass()) - 0.05
+    assert np.abs(sparing - everywhere)[176:].max() < 3  # so there can be no seam
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_boxes_cover_what_is_needed_once(seed):
+    rng, covered = np.random.default_rng(seed), np.zeros((90, 70), int)
+    needed = rng.random(covered.shape) < 0.0005 * 3**seed
+    for box in background.cover(needed, 2, 20):
+        covered[box.slices] += 1
+    assert covered.max() <= 1 and covered[needed].all()
+
+
+def test_keeping_grain_keeps_faint_spots():
+    original, is_spot = spot_field(50)
+    file = encode(original, 90)
+    plain, kept = (jr.restore(file, keep_grain=keep) for keep in (False, True))
+    assert plain.image[is_spot].mean() < kept.decoded[is_spot].mean() <= kept.image[is_spot].mean()
+    assert jr.verify(kept, file)
+
+
+@pytest.mark.parametrize("method", ["tv", "tgv", "frame", "graph"])
+def test_keeping_means_keeps_an_objects_contrast(method):
+    is_inside = np.hypot(*(np.indices((96, 96)) % 24 - 12)) < 5
+    original = (
+        40 + 30 * is_inside + np.random.default_rng(0).normal(0, 2, is_inside.shape)
+    ).astype("u1")
+    file = encode(original, 50)
+    plain, kept = (jr.restore(file, method, keep_means=keep) for keep in (False, True))
+    errors = [abs((one.image - original)[is_inside].mean()) for one in (plain, kept)]
+    assert errors[1] < errors[0] and jr.verify(kept, file)

@@ -142,6 +142,11 @@ def test_import_is_light():
 def test_compiling_is_announced_once_and_cached(tmp_path, jpeg_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
     code = "import sys, napari_jpeg_restore as jr; jr.restore(sys.argv[1], 'learned')"
-    command = [sys.executable, "-c", code, str(jpeg_path)]
-    runs = [subprocess.run(command, capture_output=True, text=True, check=True) for _ in range(2)]
-    assert [run.stderr.count("Compiling") for run in runs] == [1, 0]
+    (grey := tmp_path / "grey.jpg").write_bytes(encode(photo(grey=True)))
+    (rgb := tmp_path / "rgb.jpg").write_bytes(encode(photo(), keep_rgb=True, progressive=True))
+    said, kept = [], []
+    for file in (grey, jpeg_path, rgb):
+        command = [sys.executable, "-c", code, str(file)]
+        said.append(subprocess.run(command, capture_output=True, text=True, check=True).stderr)
+        kept.append(sorted(tmp_path.rglob("*.nbc")))
+    assert [one.count("Compiling") for one in said] == [1, 0, 0] and kept[0] == kept[2]

@@ -18,7 +18,7 @@ from .loss import Batch
 
 EXIT_WEIGHTS = (1,)
 BATCH, SIDE = 6, 128
-draw = partial(corpus.draw, colour=True, histology=0.15)
+draw = partial(corpus.draw, colour=True, histology=0.08, micro=0.25)
 _GUIDE = Path(__file__).parents[1] / "weights" / "luma-2.pt"
 
 
@@ -38,7 +38,7 @@ def _luma_network() -> luma.Network:
 
 
 def _guide(levels: Tensor, table: Tensor) -> list[tuple[Tensor, Tensor]]:
-    return _luma_network()(levels, table, torch.zeros_like(table), exits=(1,))
+    return _luma_network()(levels, table, exits=(1,))
 
 
 def run(network: Network, patches: np.ndarray, rng: np.random.Generator, training: bool) -> Batch:

@@ -92,12 +92,12 @@ def load_corpus(images: Path, cache_file: Path) -> Pools:
 
 
 def draw(
-    rng: np.random.Generator, pools: Pools, side: int, colour: bool = False, histology: float = 0
+    rng: np.random.Generator, pools: Pools, side: int, colour: bool = False, **more: float
 ) -> np.ndarray:
     """One RGB patch. Some end as an image does, in the copies that an encoder pads with."""
     kind = str(rng.choice(list(SHARES), p=list(SHARES.values())))
-    if histology and rng.random() < histology:  # this share is on top of the usual one
-        kind = "histology"
+    for name, share in more.items():  # on top of their usual shares
+        kind = name if rng.random() < share else kind
     if kind == "cells":
         photo = pools["photo"][rng.integers(len(pools["photo"]))]
         patch = flat_cells(rng, photo, side).astype(np.float32)

@@ -11,7 +11,6 @@ from torch import Tensor
 from torch.nn import functional
 
 _MEAN_SIDE, _MEAN_WEIGHT = 12, 0.06  # about a small nucleus
-_TEACHING = 0.5  # how far the early exits' target moves from the original to the last exit
 
 
 @dataclass
@@ -50,15 +49,15 @@ def _weights(ordinary: Tensor, floor: float) -> Tensor:
 
 
 def loss_of(batch: Batch, exit_weights: tuple[float, ...]) -> Tensor:
-    ordinary, clean = batch.error(batch.decoded), batch.pixels(batch.clean)
-    by_pixel, by_mean = _weights(mse(ordinary), 0.3), _weights(mean_error(ordinary), 0.02)
-    lesson = _TEACHING * batch.error(batch.outputs[-1][0].detach())
+    """A late exit may hold only the first of the patches."""
     total = torch.zeros(())
-    for number, (planes, spread) in enumerate(batch.outputs):
+    for weight, (planes, spread) in zip(exit_weights, batch.outputs, strict=True):
+        ordinary, clean = (
+            one[: len(planes)] for one in (batch.error(batch.decoded), batch.pixels(batch.clean))
+        )
         error = (clipped(batch.pixels(planes)) - clean) * batch.counted
-        missed = error if number == len(exit_weights) - 1 else error - lesson
-        own = (by_pixel * mse(missed)).sum() + _MEAN_WEIGHT * (by_mean * mean_error(error)).sum()
+        by_pixel, by_mean = _weights(mse(ordinary), 0.3), _weights(mean_error(ordinary), 0.02)
+        own = (by_pixel * mse(error)).sum() + _MEAN_WEIGHT * (by_mean * mean_error(error)).sum()
         of_planes = planes - batch.clean if batch.to_pixels else error
-        likelihood = laplace_loss(of_planes, spread * batch.counted)
-        total = total + exit_weights[number] * own + 0.01 * likelihood
+        total = total + weight * own + 0.01 * laplace_loss(of_planes, spread * batch.counted)
     return total

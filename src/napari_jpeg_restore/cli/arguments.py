@@ -22,6 +22,18 @@ def expanded(paths: list[Path]) -> list[Path]:
     return found
 
 
+COMMANDS = (
+    "contents",
+    "inspect",
+    "locate",
+    "verify",
+    "replay",
+    "learn-dictionary",
+    "demo",
+    "doctor",
+)
+
+
 def add_choice(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--series", help="which image of a file, by the number or name in contents")
     parser.add_argument(

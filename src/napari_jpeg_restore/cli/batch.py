@@ -28,7 +28,7 @@ _BOX: dict[str, Any] = {"nargs": 4, "type": int, "metavar": ("TOP", "LEFT", "BOT
 _CASE = ("case", "examiner", "notes", "crops")
 _OTHER_COMMANDS = (
     "Other commands, each with --help: contents, inspect, locate, verify, replay, "
-    "learn-dictionary, demo."
+    "learn-dictionary, demo, doctor."
 )
 
 

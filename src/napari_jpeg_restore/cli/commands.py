@@ -23,17 +23,6 @@ from .arguments import add_choice, expanded
 from .demo import demo
 from .output import say
 
-COMMANDS = (
-    "contents",
-    "inspect",
-    "locate",
-    "verify",
-    "replay",
-    "learn-dictionary",
-    "demo",
-    "doctor",
-)
-
 
 def _chosen(arguments: argparse.Namespace) -> dict[str, Any]:
     return {"series": arguments.series, "colour_space": arguments.colour_space}

@@ -11,7 +11,7 @@ from .patches import less_dual
 
 
 class Banded:
-    """A matrix with few entries a row. The number of rows is a multiple of 8."""
+    """A matrix with few entries a row. Its sides are multiples of 16."""
 
     def __init__(self, dense: np.ndarray) -> None:
         self.dense = dense.astype(np.float32)
@@ -28,13 +28,10 @@ class Banded:
 
 
 @kernel
-def filter_and_turn(image: Array, matrix: Banded, out: Array, width: int) -> None:
-    """``out = (matrix @ image).T``; twice over, a separable filter.
-
-    It uses the top-left corner of both arrays: ``width`` columns of the image, 32 or more.
-    """
-    rows, height = matrix.dense.shape
-    out[:width, :rows] = (namespace(image).asarray(matrix.dense) @ image[:height, :width]).T
+def filter_both_ways(image: Array, down: Banded, across: Banded, out: Array) -> None:
+    """``out = down @ image @ across.T``, in the top-left corners of the two arrays."""
+    first, second = (namespace(image).asarray(matrix.dense) for matrix in (down, across))
+    out[: len(first), : len(second)] = first @ image[: first.shape[1], : second.shape[1]] @ second.T
 
 
 @kernel

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .dispatch import Array, kernel, namespace
+from .dispatch import Array, fused, kernel, namespace
 
 _k = np.arange(8)
 DCT = (np.cos(np.pi * np.outer(_k, 2 * _k + 1) / 16) * np.where(_k, 0.5, 8**-0.5)[:, None]).astype(
@@ -90,3 +90,26 @@ def pull_to_bins(plane: Array, levels: Array, table: Array, reach: Array, pull: 
     offset = block_dct(average(plane, tall, wide)) - levels * table
     excess = offset - namespace(plane).clip(offset, -reach, reach)
     plane -= repeat(block_idct(pull * excess), tall, wide)
+
+
+@fused
+def squeezed(push: Array, reach: Array) -> Array:
+    """With each coefficient smoothly limited to ``reach``."""
+    terms = block_dct(push)
+    terms /= reach
+    namespace(push).tanh(terms, out=terms)
+    terms *= reach
+    return block_idct(terms)
+
+
+@fused
+def pad_edges(plane: Array, before: int, after: int) -> Array:
+    return namespace(plane).pad(plane, (before, after), mode="edge")
+
+
+@fused
+def box_mean(plane: Array) -> Array:
+    """The 3x3 mean."""
+    padded = pad_edges(plane, 1, 1)
+    rows = padded[:-2] + padded[1:-1] + padded[2:]
+    return (rows[:, :-2] + rows[:, 1:-1] + rows[:, 2:]) / 9

@@ -22,24 +22,22 @@ DEVICES = ("auto", "cpu", "gpu")
 _EXTRA = 'pip install "napari-jpeg-restore[cuda12]" (or [cuda13], as nvidia-smi says)'
 _LIBRARIES = ("cublas", "nvrtc", "cusolver", "cudart", "cuda headers", "cuda_path")
 _MOST_IN_FLIGHT = 2  # one on the GPU, while the CPU reads or writes the other
-_BYTES_A_PIXEL = 2500  # of a tile, in the method that needs most
+_TILE_BYTES = 2**30 // 3  # at most, with the pool's waste, for a tile of the CPU's size
 
 
 @dataclass(frozen=True)
 class Device:
     name: str  # "cpu" or "gpu"
     xp: Any
-    budget: int = 0  # pixels of tiles that the GPU's free memory can hold at once
+    tile_scale: float = 1  # on each method's side for the CPU
+    in_flight: int = 1  # tiles on the GPU at once
 
-    def tile_side(self, side: int) -> int:
-        """From a method's side for the CPU. A GPU needs more work in each launch, if it fits."""
-        if self.name == "cpu":
-            return side
-        fitting = [one for one in (2 * side, side) if _MOST_IN_FLIGHT * one**2 <= self.budget]
-        return fitting[0] if fitting else side // 2
-
-    def in_flight(self, side: int) -> int:
-        return min(max(self.budget // side**2, 1), _MOST_IN_FLIGHT)
+    @classmethod
+    def with_room(cls, xp: Any) -> Device:
+        """A GPU needs more work in each launch, as far as its free memory allows."""
+        room = xp.cuda.runtime.memGetInfo()[0] / _TILE_BYTES
+        scale = next((one for one in (2, 1) if _MOST_IN_FLIGHT * one**2 <= room), 0.5)
+        return cls("gpu", xp, scale, min(max(int(room / scale**2), 1), _MOST_IN_FLIGHT))
 
 
 CPU = Device("cpu", np)
@@ -123,7 +121,7 @@ def _running_on(xp: Any) -> Iterator[Device]:
     """When the last run ends, the memory goes back, since napari's canvas needs it too."""
     with _traffic.changed:
         if not _traffic.runs:
-            _traffic.device = Device("gpu", xp, xp.cuda.runtime.memGetInfo()[0] // _BYTES_A_PIXEL)
+            _traffic.device = Device.with_room(xp)
         _traffic.runs += 1
     try:
         yield _traffic.device
@@ -134,13 +132,13 @@ def _running_on(xp: Any) -> Iterator[Device]:
                 xp.get_default_memory_pool().free_all_blocks()
 
 
-def in_turn(device: Device, side: int, steps: Steps[T]) -> Steps[T]:
-    """Wait until the GPU has room for a tile with this side."""
+def in_turn(device: Device, steps: Steps[T]) -> Steps[T]:
+    """Wait until the GPU has room for another tile."""
     if device.name == "cpu":
         return (yield from steps)
     while True:
         with _traffic.changed:
-            if _traffic.changed.wait_for(lambda: _traffic.tiles < device.in_flight(side), 0.1):
+            if _traffic.changed.wait_for(lambda: _traffic.tiles < device.in_flight, 0.1):
                 _traffic.tiles += 1
                 break
         yield 0.0

@@ -44,6 +44,26 @@ def scale_by_gate(hidden: Array, features: Array, gate: Layer) -> None:
     hidden *= 1 + namespace(hidden).tanh(convolve(features, gate))
 
 
+@kernel
+def gated_block(features: Array, first: Layer, gate: Layer, second: Layer) -> Array:
+    """New features: these, plus ``second`` of the gated and rectified ``first``, a 3x3 layer."""
+    hidden = convolve(features, first, rectify=True)
+    scale_by_gate(hidden, features, gate)
+    return convolve(hidden, second, onto=features.copy())
+
+
+@kernel
+def halved(features: Array, layer: Layer) -> Array:
+    """A 1x1 layer on each 2x2 cell."""
+    return convolve(to_cells(features, 2), layer)
+
+
+@kernel
+def add_doubled(coarse: Array, layer: Layer, onto: Array) -> None:
+    """A 1x1 layer whose outputs are a 2x2 cell of ``onto``."""
+    onto += from_cells(convolve(coarse, layer), 2)
+
+
 def winograd_filters(layer: Layer) -> Array:
     """A 3x3 layer as the 36 matrices of F(4x4, 3x3) (Lavin and Gray 2016)."""
     both_axes = np.kron(_FILTER_TRANSFORM, _FILTER_TRANSFORM).astype(np.float32)

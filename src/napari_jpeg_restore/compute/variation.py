@@ -71,12 +71,19 @@ def _descend(image: Array, extrapolated: Array, dual: Array, tau: float, bins: t
 
 @kernel
 def tv_step(
-    image: Array, extrapolated: Array, dual: Array, sigma: float, tau: float, bins: tuple
+    image: Array,
+    extrapolated: Array,
+    dual: Array,
+    sigma: float,
+    tau: float,
+    bins: tuple,
+    count: int = 1,
 ) -> None:
     """Lines 7 to 13 of Bredies and Holler's Algorithm 2. ``bins`` is (levels, tables, reaches)."""
-    dual += sigma * gradient(extrapolated)
-    _clip_to_range(dual, 1)
-    _descend(image, extrapolated, dual, tau, bins)
+    for _ in range(count):
+        dual += sigma * gradient(extrapolated)
+        _clip_to_range(dual, 1)
+        _descend(image, extrapolated, dual, tau, bins)
 
 
 @kernel
@@ -89,16 +96,18 @@ def tgv_step(
     sigma: float,
     tau: float,
     bins: tuple,
+    count: int = 1,
 ) -> None:
     """One step on ``min |grad u - v| + ratio |E v|``. ``slopes`` is v, its lead, and its dual."""
     slope, leading_slope, slope_dual = slopes
-    dual += sigma * (gradient(extrapolated) - leading_slope)
-    dual[0, :, -1] = 0  # no difference is taken across the border
-    dual[1, :, :, -1] = 0
-    _clip_to_range(dual, 1)
-    slope_dual += sigma * symmetric_gradient(leading_slope)
-    _clip_to_range(slope_dual, ratio)
-    _descend(image, extrapolated, dual, tau, bins)
-    change = tau * (dual + symmetric_divergence(slope_dual))
-    leading_slope[...] = slope + 2 * change
-    slope += change
+    for _ in range(count):
+        dual += sigma * (gradient(extrapolated) - leading_slope)
+        dual[0, :, -1] = 0  # no difference is taken across the border
+        dual[1, :, :, -1] = 0
+        _clip_to_range(dual, 1)
+        slope_dual += sigma * symmetric_gradient(leading_slope)
+        _clip_to_range(slope_dual, ratio)
+        _descend(image, extrapolated, dual, tau, bins)
+        change = tau * (dual + symmetric_divergence(slope_dual))
+        leading_slope[...] = slope + 2 * change
+        slope += change

@@ -150,7 +150,7 @@ def replay(saved: str | os.PathLike[str], source: Source, **overrides: Any) -> R
         faults = Faults.of_release(str(record.get("version", "0.1.0")))
         opened = _open_as_recorded(record, source, faults)
         device, skipped = overrides.pop("device", "auto"), {f"options.{k}" for k in overrides}
-        request = Request.of(record["method"], device, record["options"] | overrides)
+        request = Request.recorded(record, device, **overrides)
 
         @cache
         def repeat() -> Result:

@@ -64,6 +64,9 @@ class Bins:
         )
         return replace(self, levels=levels, corner=window.moved(*self.corner)[:2])
 
+    def packed(self) -> Bins:
+        return replace(self, levels=tuple(map(self.xp.ascontiguousarray, self.levels)))
+
     def channel(self, index: int) -> Bins:
         """One channel as a grey image at its own resolution."""
         tables = self.tables[index : index + 1]

@@ -13,6 +13,7 @@ from ..jpeg.bins import luma_step
 from ..jpeg.image import JpegImage
 from .common.declaration import Method, Plan
 from .common.encoders import smoothing_factor
+from .common.measuring import keep_means_option, keeping_means
 from .common.options import chosen, option
 from .common.primal_dual import Solver, bin_width_option, total_step_length, zoom_option
 
@@ -30,6 +31,7 @@ class Options:
         expert=True,
     )
     bin_width: float | str = bin_width_option()
+    keep_means: bool = keep_means_option()
 
 
 def plan(jpeg: JpegImage, options: Options, device: Device) -> Plan:
@@ -37,13 +39,14 @@ def plan(jpeg: JpegImage, options: Options, device: Device) -> Plan:
     # A ramp crosses the whole of each coarse bin, so those must be left wider.
     automatic = min(max(0.45 * (luma_step(jpeg) / 15) ** 0.27, 0.45), 0.75)
     width = chosen(options.bin_width, automatic * smoothing_factor(jpeg))
-    return Plan(
+    own = Plan(
         lambda bins: Solver(bins, tau, width, options.ratio).run(steps, f"ran {steps} steps"),
         halo=32 if options.steps <= 64 else 64,
         tile=512 // options.zoom,
         zoom=options.zoom,
         details={"tau": tau, "bin_width": width},
     )
+    return keeping_means(own, options.keep_means)
 
 
 METHOD = Method(

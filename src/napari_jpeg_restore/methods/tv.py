@@ -17,6 +17,7 @@ from ..jpeg.bins import Bins, luma_step, sample_of
 from ..jpeg.image import JpegImage
 from .common.declaration import Method, Plan, TileSolution
 from .common.encoders import smoothing_factor
+from .common.measuring import keep_means_option, keeping_means
 from .common.options import chosen, option
 from .common.primal_dual import Solver, bin_width_option, total_step_length, zoom_option
 
@@ -44,6 +45,7 @@ class Options:
         expert=True,
     )
     bin_width: float | str = bin_width_option()
+    keep_means: bool = keep_means_option()
 
 
 def duality_gap(solver: Solver) -> float:
@@ -101,13 +103,14 @@ def plan(jpeg: JpegImage, options: Options, device: Device) -> Steps[Plan]:
             solver.image, "the normalised gap fell below 10^-2.5" if converged else stopped
         )
 
-    return Plan(
+    own = Plan(
         solve,
         halo=32 if steps <= 64 * options.zoom else 64,
         tile=768 // options.zoom,
         zoom=options.zoom,
         details={"tau": tau, "bin_width": width},
     )
+    return keeping_means(own, options.keep_means)
 
 
 METHOD = Method(

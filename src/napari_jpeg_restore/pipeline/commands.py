@@ -10,7 +10,7 @@ from typing import Any
 
 from ..methods import find_method
 from ..methods.common.options import options_of
-from .request import UNDO
+from .request import UNDO, recorded_options
 
 IS_WINDOWS = os.name == "nt"
 
@@ -18,7 +18,9 @@ IS_WINDOWS = os.name == "nt"
 def _arguments(record: dict[str, Any]) -> dict[str, Any]:
     """Those that differ from the defaults."""
     declared, source = options_of(find_method(record["method"]).options), record["source"]
-    changed = {k: v for k, v in record["options"].items() if v != declared.get(k, UNDO).default}
+    changed = {
+        k: v for k, v in recorded_options(record).items() if v != declared.get(k, UNDO).default
+    }
     chosen = {key: source[key] for key in ("series", "colour_space") if key in source}
     return changed | chosen | ({"region": tuple(record["region"])} if record["region"] else {})
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..methods import find_method
 from ..methods.common.declaration import Method
-from ..methods.common.options import Option, build_options
+from ..methods.common.options import Option, build_options, options_of
 
 UNDO = Option(
     "last",
@@ -36,7 +36,7 @@ class Request:
 
     @classmethod
     def recorded(cls, record: dict[str, Any], device: str = "auto", **overrides: Any) -> Request:
-        return cls.of(record["method"], device, record["options"] | overrides)
+        return cls.of(record["method"], device, recorded_options(record) | overrides)
 
     @property
     def described_options(self) -> dict[str, Any]:
@@ -62,3 +62,10 @@ class Request:
 
 def undo_of(record: dict[str, Any] | None) -> str:
     return (record or {}).get("options", {}).get("undo", UNDO.default)
+
+
+def recorded_options(record: dict[str, Any]) -> dict[str, Any]:
+    """With those that came after its release, as that release ran."""
+    declared = options_of(find_method(record["method"]).options)
+    earlier = {name: one.formerly for name, one in declared.items() if one.formerly is not None}
+    return earlier | record["options"]

@@ -12,51 +12,62 @@ from .jit import HAS_WIDE_REGISTERS, njit_inline, njit_no_alloc
 from .lanes import aligned, filled, lesser, load, pairs_swapped, root, store
 
 SIGNS = np.array([-1, 1] * 4, np.float32)
-_LANES = 32 if HAS_WIDE_REGISTERS else 8  # eight sums must fit in the registers
+_LANES = 16 if HAS_WIDE_REGISTERS else 8  # eight sums must fit in the registers
+
+
+@njit_inline
+def _filter_group(source: Array, matrix: tuple, group: int, x: int, target: Array) -> None:
+    """Eight rows of the product, from column ``x``."""
+    counts, columns, weights = matrix
+    own, rows = weights[group], columns[group]
+    s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = filled(0, _LANES)  # named, to stay in registers
+    for k in range(np.uintp(counts[group])):
+        row = load(source, (rows[k], x), _LANES)
+        s0 += row * own[k, 0]
+        s1 += row * own[k, 1]
+        s2 += row * own[k, 2]
+        s3 += row * own[k, 3]
+        s4 += row * own[k, 4]
+        s5 += row * own[k, 5]
+        s6 += row * own[k, 6]
+        s7 += row * own[k, 7]
+    store(target, (0, 0), s0)
+    store(target, (1, 0), s1)
+    store(target, (2, 0), s2)
+    store(target, (3, 0), s3)
+    store(target, (4, 0), s4)
+    store(target, (5, 0), s5)
+    store(target, (6, 0), s6)
+    store(target, (7, 0), s7)
 
 
 @njit_no_alloc
-def _filter_and_turn(
-    image: Array, matrix: tuple, out: Array, width: int, strip: Array, filtered: Array
+def _filter_both_ways(
+    image: Array, down: tuple, across: tuple, out: Array, turned: Array, block: Array
 ) -> None:
-    counts, columns, weights = matrix
-    for start in range(0, width, 32):
-        left = min(start, width - 32)
-        for y in range(len(strip)):
-            store(strip, (y, 0), load(image, (y, left), 32))
-        for group in range(len(counts)):
-            own, sources = weights[group], columns[group]
-            for x in range(0, 32, _LANES):
-                # Named one by one so that they stay in registers.
-                s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = filled(0, _LANES)
-                for k in range(np.uintp(counts[group])):
-                    row = load(strip, (sources[k], x), _LANES)
-                    s0 += row * own[k, 0]
-                    s1 += row * own[k, 1]
-                    s2 += row * own[k, 2]
-                    s3 += row * own[k, 3]
-                    s4 += row * own[k, 4]
-                    s5 += row * own[k, 5]
-                    s6 += row * own[k, 6]
-                    s7 += row * own[k, 7]
-                sums = (s0, s1, s2, s3, s4, s5, s6, s7)
-                for k in range(8):
-                    store(filtered, (8 * group + k, x), sums[k])
-        for x in range(0, 32, 8):
-            for y in range(0, len(filtered), 8):
-                store_block(out, (left + x, y), transposed(load_block(filtered, (y, x))))
+    """A strip of the result at a time, so that both arrays pass through memory once, in order."""
+    for top in range(0, 8 * len(down[0]), _LANES):
+        for x in range(0, len(turned), _LANES):
+            for y in range(0, _LANES, 8):
+                _filter_group(image, down, (top + y) // 8, x, block)
+                for k in range(0, _LANES, 8):
+                    store_block(turned, (x + k, y), transposed(load_block(block, (0, k))))
+        for group in range(len(across[0])):
+            _filter_group(turned, across, group, np.intp(0), block)
+            for y in range(0, _LANES, 8):
+                store_block(out, (top + y, 8 * group), transposed(load_block(block, (0, y))))
 
 
-def filter_and_turn(image: Array, matrix: Banded, out: Array, width: int) -> None:
-    rows, height = matrix.dense.shape
-    if not (
-        32 <= width <= min(image.shape[1], len(out))
-        and height <= len(image)
-        and rows <= out.shape[1]
-    ):
-        raise ValueError(f"cannot filter {width} columns of {image.shape} into {out.shape}")
-    # Rows a power of two apart share cache sets, so each strip is worked on in compact copies.
-    _filter_and_turn(image, matrix.packed, out, width, aligned(height, 32), aligned(rows, 32))
+def filter_both_ways(image: Array, down: Banded, across: Banded, out: Array) -> None:
+    written, read = zip(down.dense.shape, across.dense.shape, strict=True)
+    fits = all(
+        0 < side <= room for side, room in zip(read + written, image.shape + out.shape, strict=True)
+    )
+    if not fits or any(side % 16 for side in read + written):
+        raise ValueError(f"cannot filter {read} of {image.shape} into {written} of {out.shape}")
+    _filter_both_ways(
+        image, down.packed, across.packed, out, aligned(read[1], _LANES), aligned(8, _LANES)
+    )
 
 
 @njit_inline

@@ -10,9 +10,15 @@ from numba import types
 from numba.extending import intrinsic
 
 from ..blocks import DCT
+from .jit import HAS_WIDE_REGISTERS
 from .lanes import FAST, FLOAT, Lanes, address, read, shuffle, unary, write
 
 _ROW, _COLUMN = np.divmod(np.arange(64), 8)
+_TRANSPOSING = (
+    (1, [0, 8, 1, 9, 4, 12, 5, 13], 2),
+    (2, [0, 1, 8, 9, 4, 5, 12, 13], 2),
+    (4, [0, 1, 2, 3, 8, 9, 10, 11], 4),
+)
 
 
 def _row_pointers(context: Any, builder: Any, signature: Any, values: Any, side: int) -> list[Any]:
@@ -25,16 +31,20 @@ def _row_pointers(context: Any, builder: Any, signature: Any, values: Any, side:
     return [builder.gep(first, [builder.mul(width, width.type(row))]) for row in range(side)]
 
 
+def _joined(builder: Any, rows: list[Any]) -> Any:
+    while len(rows) > 1:
+        both = range(2 * rows[0].type.count)
+        rows = [shuffle(builder, both, *rows[k : k + 2]) for k in range(0, len(rows), 2)]
+    return rows[0]
+
+
 def _square_access(side: int) -> tuple[Any, Any]:
     @intrinsic
     def load_square(typer: Any, array: Any, corner: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             pointers = _row_pointers(context, builder, signature, values, side)
             rows = [read(builder, pointer, FLOAT, side) for pointer in pointers]
-            while len(rows) > 1:
-                both = range(2 * rows[0].type.count)
-                rows = [shuffle(builder, both, *rows[k : k + 2]) for k in range(0, len(rows), 2)]
-            return rows[0]
+            return _joined(builder, rows)
 
         return Lanes(side * side)(array, corner), build
 
@@ -75,11 +85,29 @@ _FORWARD = [(np.where(_I % 2, 7 - k, k), DCT[:, k]) for k in range(4)]
 _BACKWARD = [(2 * k + (_I >= 4), DCT[2 * k + (_I >= 4), np.minimum(_I, 7 - _I)]) for k in range(4)]
 
 
+def _transpose(builder: Any, block: Any) -> Any:
+    """In three rounds of shuffles that 256-bit and 128-bit registers have instructions for."""
+    rows = [shuffle(builder, range(8 * k, 8 * k + 8), block) for k in range(8)]
+    for stride, low, shift in _TRANSPOSING:
+        for k in (k for k in range(8) if not k & stride):
+            pair = rows[k], rows[k + stride]
+            rows[k], rows[k + stride] = (
+                shuffle(builder, np.add(low, by), *pair) for by in (0, shift)
+            )
+    return _joined(builder, [rows[k] for k in (0, 2, 1, 3, 4, 6, 5, 7)])
+
+
 def _separable(*passes: list[tuple[Any, Any]]) -> Any:
+    def along(builder: Any, block: Any, vertical: bool) -> Any:
+        for terms in passes:
+            block = _mix(builder, block, vertical, terms)
+        return block
+
     def emit(builder: Any, block: Any) -> Any:
-        for vertical in (False, True):
-            for terms in passes:
-                block = _mix(builder, block, vertical, terms)
+        if HAS_WIDE_REGISTERS:  # only these shuffle freely within a row
+            return along(builder, along(builder, block, False), True)
+        for _ in range(2):
+            block = along(builder, _transpose(builder, block), True)
         return block
 
     return unary(emit)
@@ -87,4 +115,4 @@ def _separable(*passes: list[tuple[Any, Any]]) -> Any:
 
 dct = _separable(_FOLD, _FORWARD)
 idct = _separable(_BACKWARD, _FOLD)
-transposed = unary(lambda builder, block: shuffle(builder, 8 * _COLUMN + _ROW, block))
+transposed = unary(_transpose)

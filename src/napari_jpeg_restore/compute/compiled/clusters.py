@@ -5,16 +5,16 @@ from __future__ import annotations
 from itertools import pairwise
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ..clusters import RANK, SIDE, SIZE
 from ..dispatch import Array
+from ..layers import NO_FLOOR
 from .jit import njit_inline, njit_internal, njit_no_alloc
 from .lanes import aligned, bits_below, filled, greater, lesser, load, magnitude, store, total
-from .layers import NO_FLOOR, ROWS, multiply
+from .products import ROWS, multiply
 
 _STAGES = -(-SIZE // 16)
-_PADDED, _HALF = 16 * _STAGES, 8 * _STAGES
+_PADDED = 16 * _STAGES
 
 
 @njit_inline
@@ -125,7 +125,7 @@ def _code_cluster(
         count = min(ROWS, len(corners) - top)
         for row in range(count):
             mean = _read(plane, corners[top + row, 0], corners[top + row, 1], patches, row)
-            store(coded, (row, 0), filled(mean, _PADDED))
+            coded[row] = mean
             remaining[row] = _energy(patches, row)
         for stage in range(_STAGES):
             has_more = False
@@ -136,20 +136,15 @@ def _code_cluster(
             if stage == ready:
                 _lay_out(atoms, stage, blocks[stage], turned[stage])
                 ready += 1
-            multiply(patches, blocks[stage], no_bias, terms, NO_FLOOR, np.bool_(False))
-            limit = load(thresholds, (16 * stage,), 16)
+            multiply(patches, blocks[stage], no_bias[:16], terms, NO_FLOOR, np.bool_(False))
+            limit, is_kept = load(thresholds, (16 * stage,), 16), False
             for row in range(count):
                 found = load(terms, (row, 0), 16)
                 remaining[row] -= total(found * found)
                 store(terms, (row, 0), found - lesser(greater(found, 0 - limit), limit))
-                kept = bits_below(limit, magnitude(found))
-                for at in range(0, _PADDED * (kept != 0), _HALF):
-                    value, left = load(coded, (row, at), _HALF), kept
-                    while left:
-                        lane = trailing_zeros(left)
-                        value += terms[row, lane] * load(turned, (stage, lane, at), _HALF)
-                        left &= left - 1
-                    store(coded, (row, at), value)
+                is_kept |= bits_below(limit, magnitude(found)) != 0
+            if is_kept:
+                multiply(terms, turned[stage], no_bias, coded, NO_FLOOR, np.bool_(True))
         for row in range(count):
             for y in range(SIDE):
                 line, x = corners[top + row, 0] + y, corners[top + row, 1]
@@ -184,7 +179,7 @@ def add_coded(
         (ROWS,),
         (_STAGES, SIZE, 16),
         (_STAGES, 16, _PADDED),
-        (16,),
+        (_PADDED,),
     )
     scratch = tuple(aligned(*shape) for shape in shapes)
     for array in scratch:

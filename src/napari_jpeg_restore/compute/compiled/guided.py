@@ -6,11 +6,11 @@ import numpy as np
 
 from ..dispatch import Array
 from ..guided import LEVEL_UNIT, LUMA_UNIT
-from ..layers import Layer
+from ..layers import NO_FLOOR, Layer
 from .block_lanes import load_cell, store_cell
 from .jit import njit_no_alloc
 from .lanes import aligned, load, magnitude, root, store
-from .layers import NO_FLOOR, matrix_of, multiply
+from .products import matrix_of, multiply
 
 
 @njit_no_alloc

@@ -12,6 +12,7 @@ import numpy as np
 from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
 
 from ..dispatch import compiling, uncached
 
@@ -25,6 +26,29 @@ HAS_WIDE_REGISTERS = "+avx512f" in _FEATURES
 
 
 class _OptionalCache(FunctionCache):
+    allocates = True
+
+    def _load(self, signature: Any, context: Any) -> Any:
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba would first import all that it compiles with, which is most of a short run."""
+        if self.allocates:
+            rtsys.initialize(context)
+        if (found := self._load(signature, context)) is not None or uncached.is_set():
+            return found
+        from .ahead import compile_ahead
+
+        was_compiling = compiling.is_set()
+        compiling.set()
+        try:
+            is_ready = compile_ahead(self._py_func.__module__.rpartition(".")[2])
+        finally:
+            if not was_compiling:
+                compiling.clear()
+        return self._load(signature, context) if is_ready else None
+
     def save_overload(self, signature: Any, result: Any) -> None:
         try:
             super().save_overload(signature, result)
@@ -48,6 +72,7 @@ def _cached(**settings: Any) -> Any:
         dispatcher = numba.njit(**settings)(function)
         try:
             dispatcher._cache = _OptionalCache(function)
+            dispatcher._cache.allocates = settings.get("_nrt", True)
         except RuntimeError:
             _without_cache()
         return dispatcher

@@ -39,10 +39,10 @@ def aligned(*shape: int) -> np.ndarray:
     """An empty array that starts on a cache line, so that no vector straddles two."""
     count = math.prod(shape)
     spare = np.empty(count + 16, np.float32)
-    return spare[-spare.ctypes.data % 64 // 4 :][:count].reshape(shape)
+    return spare[-spare.__array_interface__["data"][0] % 64 // 4 :][:count].reshape(shape)
 
 
-def shuffle(builder: Any, order: Sequence[int], first: Any, second: Any = None) -> Any:
+def shuffle(builder: Any, order: Any, first: Any, second: Any = None) -> Any:
     mask = ir.Constant(ir.VectorType(INDEX, len(order)), [int(lane) for lane in order])
     return builder.shuffle_vector(first, first if second is None else second, mask)
 
@@ -238,3 +238,10 @@ def _shift(builder: Any, value: Any) -> Any:
 
 
 shifted = unary(_shift)  # one lane up, with zero entering
+
+
+def _shift_back(builder: Any, value: Any) -> Any:
+    return shuffle(builder, range(1, value.type.count + 1), value, ir.Constant(value.type, None))
+
+
+shifted_back = unary(_shift_back)

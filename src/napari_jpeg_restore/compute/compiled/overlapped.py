@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ..dispatch import Array
-from ..layers import Layer
+from ..layers import NO_FLOOR, Layer
 from .block_lanes import dct, load_block, store_block
 from .jit import njit_internal, njit_no_alloc
 from .lanes import aligned, load, magnitude, root, store
-from .layers import NO_FLOOR, matrix_of, multiply
+from .products import matrix_of, multiply
 from .transcendental import logarithm, tanh
 
 

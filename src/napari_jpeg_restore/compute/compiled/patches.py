@@ -6,7 +6,7 @@ import numpy as np
 
 from ..dispatch import Array
 from ..patches import GUIDE_WEIGHT
-from .jit import compiled
+from .jit import compiled, njit_no_alloc
 from .lanes import filled, lesser, load, root, store
 
 
@@ -37,25 +37,33 @@ def scatter(sums: Array, patches: Array, corners: Array, side: int) -> None:
                 sums[top + y, left + x] += patches[k, y * side + x]
 
 
-@compiled
-def shrink_terms(terms: Array, dual: Array, thresholds: Array, relief: float, guides: int) -> None:
-    for k in range(terms.shape[1]):
-        for at in range(0, 64, 32):
-            squares = filled(1e-20, 32)
+@njit_no_alloc
+def shrink_part(
+    terms: Array, dual: Array, part: tuple, thresholds: Array, relief: float, guides: int
+) -> None:
+    """``part`` is where these patches start in ``dual``, and how many there are."""
+    for k in range(part[1]):
+        for at in range(0, 64, 16):
+            squares = filled(1e-20, 16)
             for channel in range(len(terms)):
-                place, weight = (channel, k, at), GUIDE_WEIGHT if channel < guides else 1.0
-                wanted = weight * load(terms, place, 32) - load(dual, place, 32)
+                weight = GUIDE_WEIGHT if channel < guides else 1.0
+                wanted = weight * load(terms, (channel, k, at), 16)
+                wanted -= load(dual, (channel, part[0] + k, at), 16)
+                store(dual, (channel, part[0] + k, at), wanted)
                 squares += wanted * wanted
-            size, threshold = root(squares), load(thresholds, (at,), 32)
+            size, threshold = root(squares), load(thresholds, (at,), 16)
             removed = lesser(
                 threshold * threshold / ((threshold + relief * size) * size + 1e-30), 1
             )
             for channel in range(len(terms)):
-                place, weight = (channel, k, at), GUIDE_WEIGHT if channel < guides else 1.0
-                wanted = weight * load(terms, place, 32) - load(dual, place, 32)
-                store(dual, place, 0 - wanted * removed)
+                wanted = load(dual, (channel, part[0] + k, at), 16)
+                store(dual, (channel, part[0] + k, at), 0 - wanted * removed)
                 if channel >= guides:
-                    store(terms, place, wanted - 2 * wanted * removed)
+                    store(terms, (channel, k, at), wanted - 2 * wanted * removed)
+
+
+def shrink_terms(terms: Array, dual: Array, thresholds: Array, relief: float, guides: int) -> None:
+    shrink_part(terms, dual, (0, terms.shape[1]), thresholds, relief, guides)
 
 
 @compiled

@@ -10,7 +10,7 @@ import numpy as np
 from ..banded import Banded
 from ..dispatch import Array
 from ..patches import GUIDE_WEIGHT
-from .launching import Kernels
+from .launching import Kernels, empty
 
 KERNELS = Kernels("banded")
 
@@ -21,11 +21,17 @@ def _uploaded(matrix: Banded) -> tuple[Array, Array, Array]:
     return cupy.asarray(counts, np.int32), cupy.asarray(columns, np.int32), cupy.asarray(weights)
 
 
-def filter_and_turn(image: Array, matrix: Banded, out: Array, width: int) -> None:
+def _filter_and_turn(image: Array, matrix: Banded, out: Array, width: int) -> None:
     counts, columns, weights = _uploaded(matrix)
     sizes = width, columns.shape[1], image.shape[1], out.shape[1]
     grid = -(-width // 32), len(counts)
     KERNELS.launch("filter_and_turn", grid, 256, image, counts, columns, weights, out, *sizes)
+
+
+def filter_both_ways(image: Array, down: Banded, across: Banded, out: Array) -> None:
+    between = empty(across.dense.shape[1], len(down.dense))
+    _filter_and_turn(image, down, between, len(between))
+    _filter_and_turn(between, across, out, between.shape[1])
 
 
 def shrink_quads(terms: Array, dual: Array, threshold: float, guides: int) -> None:

@@ -32,3 +32,24 @@ KERNEL pull_to_bins(float* plane, const float* levels, const float* table, const
   const float beyond = excess(transform(cell.mean(), true), levels[term_index()] * table[k], reach[k]);
   cell.subtract(transform(pull[k] * beyond, false));
 }
+
+KERNEL squeezed(float* push, const float* reach, float* moved) {
+  const int width = 8 * gridDim.x, k = threadIdx.x;
+  const float term = transform(Cell(push, width, 1, 1, blockIdx.y, blockIdx.x)[0], true);
+  Cell(moved, width, 1, 1, blockIdx.y, blockIdx.x)[0] = transform(reach[k] * tanhf(term / reach[k]), false);
+}
+
+KERNEL pad_edges(int count, const float* plane, float* padded, int height, int width, int before,
+                 int both) {
+  if (item() >= count) return;
+  const int y = item() / (width + both) - before, x = item() % (width + both) - before;
+  padded[item()] = nearest(plane, y, x, height, width);
+}
+
+KERNEL box_mean(int count, const float* plane, float* means, int width) {
+  if (item() >= count) return;
+  float sum = 0;
+  for (int k = 0; k < 9; k++)
+    sum += nearest(plane, item() / width + k / 3 - 1, item() % width + k % 3 - 1, count / width, width);
+  means[item()] = sum / 9;
+}

@@ -36,3 +36,23 @@ def interpolate(plane: Array, tall: int, wide: int) -> Array:
 def pull_to_bins(plane: Array, levels: Array, table: Array, reach: Array, pull: Array) -> None:
     factors = factors_of(plane, levels)
     KERNELS.for_blocks("pull_to_bins", levels, plane, levels, table, reach, pull, *factors)
+
+
+def squeezed(push: Array, reach: Array) -> Array:
+    moved, grid = empty(*push.shape), (push.shape[1] // 8, len(push) // 8)
+    KERNELS.launch("squeezed", grid, 64, push, reach, moved)
+    return moved
+
+
+def pad_edges(plane: Array, before: int, after: int) -> Array:
+    padded = empty(*(side + before + after for side in plane.shape))
+    KERNELS.for_items(
+        "pad_edges", padded.size, packed(plane), padded, *plane.shape, before, before + after
+    )
+    return padded
+
+
+def box_mean(plane: Array) -> Array:
+    means = empty(*plane.shape)
+    KERNELS.for_items("box_mean", means.size, packed(plane), means, plane.shape[1])
+    return means

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import importlib
-import importlib.util
 import threading
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -13,8 +12,8 @@ import numpy as np
 
 from ...errors import warn
 from ..dispatch import to_host
+from ..examples import EXAMPLES
 from ..layers import Layer
-from .examples import EXAMPLES
 
 Form = Callable[..., Any]
 _TOLERANCE = 2e-3  # of the array form's spread of values
@@ -58,7 +57,7 @@ def checked_form(array_form: Form, module: str) -> Form:
     with _lock:
         if array_form not in chosen:
             name, form = array_form.__name__, array_form
-            if importlib.util.find_spec(module):
+            if name in EXAMPLES:
                 form = getattr(importlib.import_module(module), name)
                 if not agree(array_form, form):
                     warn(f"the GPU's fast {name} failed its check, so a slower one is used.")

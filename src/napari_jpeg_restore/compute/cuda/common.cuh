@@ -58,3 +58,8 @@ struct Cell {
 __device__ inline int term_index() {
   return 64 * (blockIdx.y * gridDim.x + blockIdx.x) + threadIdx.x;
 }
+
+// A plane's value, continued past its edges.
+__device__ inline float nearest(const float* plane, int y, int x, int height, int width) {
+  return plane[min(max(y, 0), height - 1) * width + min(max(x, 0), width - 1)];
+}

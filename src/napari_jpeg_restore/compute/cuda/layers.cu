@@ -1,12 +1,10 @@
 // The work around cuBLAS's products. A 3x3 layer is Winograd's F(4x4, 3x3), as on the CPU.
 
-__device__ inline void finish(float value, float* target, float floor, int add) {
-  *target = fmaxf(value, floor) + (add ? *target : 0);
-}
-
 KERNEL finish_products(int count, const float* products, const float* bias, float* target,
-                       int outputs, float floor, int add) {
-  if (item() < count) finish(products[item()] + bias[item() % outputs], target + item(), floor, add);
+                       int outputs, float floor, const float* base, int has_base) {
+  if (item() >= count) return;
+  const float value = fmaxf(products[item()] + bias[item() % outputs], floor);
+  target[item()] = has_base ? value + base[item()] : value;
 }
 
 KERNEL scale_by_gate(int count, float* hidden, const float* products, const float* bias, int outputs) {
@@ -54,7 +52,7 @@ KERNEL spread_tiles(int count, const float* features, float* spread, int height,
 }
 
 KERNEL gather_tiles(int count, const float* products, const float* bias, float* target, int height,
-                    int width, int channels, float floor, int add) {
+                    int width, int channels, float floor, const float* base, int has_base) {
   if (item() >= count) return;
   const int tile = item() / channels, channel = item() % channels, columns = (width + 3) / 4;
   float values[36];
@@ -67,8 +65,8 @@ KERNEL gather_tiles(int count, const float* products, const float* bias, float* 
 #pragma unroll
   for (int k = 0; k < 16; k++) {
     const int y = tile / columns * 4 + k / 4, x = tile % columns * 4 + k % 4;
-    if (y < height && x < width)
-      finish(values[k / 4 * 6 + k % 4] + bias[channel], target + (y * width + x) * channels + channel,
-             floor, add);
+    const int at = (y * width + x) * channels + channel;
+    const float value = fmaxf(values[k / 4 * 6 + k % 4] + bias[channel], floor);
+    if (y < height && x < width) target[at] = has_base ? value + base[at] : value;
   }
 }

@@ -23,9 +23,10 @@ def products(features: Array, layer: Layer) -> Array:
     return packed(packed(features).reshape(-1, features.shape[-1]) @ layer.weight[0, 0])
 
 
-def convolve(features: Array, layer: Layer, rectify: bool = False, onto: Array = None) -> Array:
+def _convolve(features: Array, layer: Layer, rectify: bool, base: Array, onto: Array) -> Array:
+    """Adds ``base``, and writes to ``onto``. Either may be ``None``."""
     (height, width, inputs), outputs = features.shape, len(layer.bias)
-    ending = 0.0 if rectify else NO_FLOOR, onto is not None
+    ending = 0.0 if rectify else NO_FLOOR, layer.bias if base is None else base, base is not None
     if len(layer.weight) == 1:
         found = products(features, layer).reshape(height, width, outputs)
         target = found if onto is None else onto
@@ -46,6 +47,16 @@ def convolve(features: Array, layer: Layer, rectify: bool = False, onto: Array =
     return target
 
 
+def convolve(features: Array, layer: Layer, rectify: bool = False, onto: Array = None) -> Array:
+    return _convolve(features, layer, rectify, onto, onto)
+
+
 def scale_by_gate(hidden: Array, features: Array, gate: Layer) -> None:
     found = products(features, gate)
     KERNELS.for_items("scale_by_gate", hidden.size, hidden, found, gate.bias, len(gate.bias))
+
+
+def gated_block(features: Array, first: Layer, gate: Layer, second: Layer) -> Array:
+    hidden = convolve(features, first, rectify=True)
+    scale_by_gate(hidden, features, gate)
+    return _convolve(hidden, second, False, features, None)

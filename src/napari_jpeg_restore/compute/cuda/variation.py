@@ -17,11 +17,20 @@ def _descend(image: Array, extrapolated: Array, dual: Array, tau: float, bins: t
 
 
 def tv_step(
-    image: Array, extrapolated: Array, dual: Array, sigma: float, tau: float, bins: tuple
+    image: Array,
+    extrapolated: Array,
+    dual: Array,
+    sigma: float,
+    tau: float,
+    bins: tuple,
+    count: int = 1,
 ) -> None:
     channels, height, width = image.shape
-    KERNELS.for_items("ascend", height * width, extrapolated, dual, channels, width, float(sigma))
-    _descend(image, extrapolated, dual, tau, bins)
+    for _ in range(count):
+        KERNELS.for_items(
+            "ascend", height * width, extrapolated, dual, channels, width, float(sigma)
+        )
+        _descend(image, extrapolated, dual, tau, bins)
 
 
 def tgv_step(
@@ -33,10 +42,12 @@ def tgv_step(
     sigma: float,
     tau: float,
     bins: tuple,
+    count: int = 1,
 ) -> None:
     (channels, height, width), (slope, lead, slope_dual) = image.shape, slopes
-    rising = extrapolated, dual, lead, slope_dual, channels, width, float(sigma), float(ratio)
-    KERNELS.for_items("ascend_with_slopes", height * width, *rising)
-    _descend(image, extrapolated, dual, tau, bins)
-    falling = slope, lead, dual, slope_dual, height, width, float(tau)
-    KERNELS.for_items("descend_slopes", image.size, *falling)
+    for _ in range(count):
+        rising = extrapolated, dual, lead, slope_dual, channels, width, float(sigma), float(ratio)
+        KERNELS.for_items("ascend_with_slopes", height * width, *rising)
+        _descend(image, extrapolated, dual, tau, bins)
+        falling = slope, lead, dual, slope_dual, height, width, float(tau)
+        KERNELS.for_items("descend_slopes", image.size, *falling)

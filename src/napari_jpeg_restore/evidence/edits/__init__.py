@@ -155,9 +155,9 @@ def locate_in(subject: Subject) -> Location:
         margin = 1 + 2 * float(np.median(noise_on((4, 4), subject.last_table)[:4, :4]))
         scores[(to_blocks(subject.headroom[whole]).min(axis=(2, 3)) < margin) & (scores < 0)] = 0
         # Where only a small part has the history, that part is what differs.
-        is_lone = (
-            (scores < 0)[is_judged(scores)].mean() > _MOST if is_judged(scores).any() else False
-        )
+        judged = is_judged(scores)
+        is_lone = bool(np.count_nonzero(judged & (scores < 0)) > _MOST * judged.sum())
+        is_lone = is_lone and not shows_faintly(to_blocks(luma)[scores < 0], lattice, last)
         scores = -scores if is_lone else scores
         groups, blocks = find_groups(scores), np.zeros(scores.shape, bool)
         for group in [] if is_lone else groups.copy():

@@ -33,6 +33,7 @@ class Plan:
     solve: Callable[[Bins], Steps[TileSolution]]
     halo: int  # pixels of context that a tile needs on each side
     tile: int = 512
+    cell: int = 1  # that context starts on this grid
     mirror: bool = False  # give context past the image's border too
     zoom: int = 1
     in_bins: bool = True

@@ -25,6 +25,7 @@ class Option:
     path: bool = False
     callable: bool = False  # Python may also pass a function
     expert: bool = False
+    formerly: Any = None  # what a record from before this option meant, if not the default
 
     @property
     def is_flag(self) -> bool:
@@ -53,6 +54,8 @@ class Option:
                 return value
         elif isinstance(value, str | int | float) and value in self.choices:
             return self.choices[self.choices.index(value)]
+        elif isinstance(value, int) and str(value) in self.choices:
+            return str(value)
         elif self.range and isinstance(value, numbers.Real):
             number = float(value)
             if self.range[0] <= number <= self.range[1] and not (self.is_whole and number % 1):

@@ -6,21 +6,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...compute.blocks import average, interpolate
-from ...compute.dispatch import Array, namespace
+from ...compute.blocks import average, box_mean, interpolate
+from ...compute.dispatch import Array
 from ...compute.progress import Steps, substeps
 from ...jpeg.bins import Bins
 
 # Restores one channel at its own resolution, given luma at that resolution if it is chroma.
 PlaneSolver = Callable[[Bins, Array | None], Steps[Array]]
 _FLAT_LUMA = 40.0  # the variance below which luma says little about chroma
-
-
-def box_mean(plane: Array) -> Array:
-    """The 3x3 mean."""
-    padded = namespace(plane).pad(plane, 1, mode="edge")
-    rows = padded[:-2] + padded[1:-1] + padded[2:]
-    return (rows[:, :-2] + rows[:, 1:-1] + rows[:, 2:]) / 9
 
 
 def enlarge(samples: Array, factors: tuple[int, int]) -> Array:

@@ -14,6 +14,7 @@ from .options import option
 
 # Fitted to the training images: over a whole run, primal steps should add up to this.
 _TOTAL_STEP, _TOTAL_STEP_POWER = 0.4, 0.85
+_AT_ONCE = 4  # steps that share one pass through memory
 
 
 def zoom_option() -> int:
@@ -56,16 +57,18 @@ class Solver:
             slope = xp.zeros_like(self.dual)
             self.slopes = (slope, slope.copy(), xp.zeros((3, *bins.shape), np.float32))
 
-    def step(self) -> None:
+    def step(self, count: int = 1) -> None:
         state = self.image, self.extrapolated, self.dual
         constraint = self.bins.levels, self.bins.tables, self.reaches
         if self.ratio:
-            variation.tgv_step(*state, self.slopes, self.ratio, self.sigma, self.tau, constraint)
+            variation.tgv_step(
+                *state, self.slopes, self.ratio, self.sigma, self.tau, constraint, count
+            )
         else:
-            variation.tv_step(*state, self.sigma, self.tau, constraint)
+            variation.tv_step(*state, self.sigma, self.tau, constraint, count)
 
     def run(self, steps: int, stopped: str) -> Steps[TileSolution]:
-        for done in range(steps):
+        for done in range(0, steps, _AT_ONCE):
             yield done / steps
-            self.step()
+            self.step(min(_AT_ONCE, steps - done))
         return TileSolution(self.image, stopped)

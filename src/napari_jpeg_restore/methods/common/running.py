@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import threading
 from collections.abc import Callable
 from dataclasses import replace
@@ -94,11 +95,13 @@ def run_plan(
                 else tiles[0]
             )
             tiles.remove(tile)
-        around = tile.grown(plan.halo).aligned(mcu)
+        around = tile.grown(plan.halo).aligned(
+            (math.lcm(mcu[0], plan.cell), math.lcm(mcu[1], plan.cell))
+        )
         if not plan.mirror:
             around = around.clipped(blocks)
         bins = encoder_bins(jpeg, around, plan.zoom)
-        report = yield from in_turn(device, side, solve_tile(bins, tile, around))
+        report = yield from in_turn(device, solve_tile(bins, tile, around))
         if watcher:
             shown = tile.clipped(region)
             watcher.show(shown.within(whole), image[shown.within(region).scaled(*zoom).slices])
@@ -120,10 +123,9 @@ def run_plan(
             uncertainty[target.slices] = jpeg.colour.mix_errors(error_std[:, *part.slices])
         return solved.stopped, *counts
 
-    side = device.tile_side(plan.tile)
-    tiles = split(region, mcu, side)
+    tiles = split(region, mcu, int(plan.tile * device.tile_scale))
     whole, taking, jobs = whole_window(jpeg), threading.Lock(), [restore_tile() for _ in tiles]
-    threads = None if device.name == "cpu" else min(thread_count(), device.in_flight(side) + 1)
+    threads = None if device.name == "cpu" else min(thread_count(), device.in_flight + 1)
     reports = yield from in_parallel(jobs, "Restoring", threads)
     add_residual(image, jpeg, region, plan.zoom)
     stopped, outside, coefficients = zip(*reports, strict=True)

@@ -21,6 +21,7 @@ from ...errors import JpegRestoreError
 from ...jpeg.bins import Bins, luma_step, sample_of
 from ...jpeg.image import JpegImage
 from ..common.declaration import Method, Plan, TileSolution
+from ..common.measuring import keep_means_option, keeping_means
 from ..common.options import chosen, option
 from .admm import Admm, Frame, gaussian_pulls, padded
 from .dual_tree import DualTree
@@ -73,6 +74,7 @@ class Options:
     steps: int | str = option(
         "auto", "Number of ADMM steps.", range=(1, 10_000), choices=("auto",), expert=True
     )
+    keep_means: bool = keep_means_option()
 
 
 def _choose_frame(jpeg: JpegImage, name: str) -> Steps[Callable[..., Frame]]:
@@ -132,7 +134,7 @@ def plan(jpeg: JpegImage, options: Options, device: Device) -> Steps[Plan]:
         )
 
     is_wavelet = options.frame == "dtcwt"
-    return Plan(
+    own = Plan(
         solve,
         halo=32 if is_wavelet else 16,
         tile=512 if is_wavelet else 256,
@@ -140,6 +142,7 @@ def plan(jpeg: JpegImage, options: Options, device: Device) -> Steps[Plan]:
         in_bins=not noise,
         details={"tau": tau, "mu": mu, "noise": noise * jpeg.colour.scale},
     )
+    return keeping_means(own, options.keep_means)
 
 
 METHOD = Method(

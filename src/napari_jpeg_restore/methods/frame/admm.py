@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from ...compute.blocks import pull_to_bins
+from ...compute.coupling import GUIDED, TOGETHER, apart
 from ...compute.dispatch import Array, namespace
 from ...jpeg.bins import Bins
-from .coupling import GUIDED, TOGETHER, apart
 from .dual_tree import MULTIPLE, SMALLEST, DualTree
 from .noise import channel_gains
 from .patch_frame import PatchFrame

@@ -11,9 +11,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...compute.banded import Banded, filter_and_turn, shrink_quads
+from ...compute.banded import Banded, filter_both_ways, shrink_quads
+from ...compute.coupling import TOGETHER, Group
 from ...compute.dispatch import Array, namespace
-from .coupling import TOGETHER, Group
 
 LEVELS = 4
 MULTIPLE, SMALLEST = 64, 128  # sides that every level's kernels can take
@@ -80,15 +80,11 @@ class DualTree:
             for terms in self.terms
             for group in groups
         ]
-        self._between = xp.empty(2 * height * width, np.float32)
 
     def _apply(self, image: Array, level: int, direction: int, out: Array) -> None:
         """Between top-left corners, which is where each level keeps its low-pass band."""
         down, across = (_matrices(length, level == 0)[direction] for length in self.sizes[level])
-        rows, columns = len(down.dense), across.dense.shape[1]
-        between = self._between[: rows * columns].reshape(columns, rows)
-        filter_and_turn(image, down, between, columns)
-        filter_and_turn(between, across, out, rows)
+        filter_both_ways(image, down, across, out)
 
     def low_pass(self, level: int) -> Array:
         terms = self.terms[level]

@@ -18,11 +18,13 @@ from ...compute.blocks import block_idct
 from ...compute.device import Device
 from ...compute.dispatch import Array, namespace
 from ...compute.patches import smooth_on_graph
-from ...compute.progress import Steps
+from ...compute.progress import Steps, substeps
 from ...jpeg.bins import Bins, sample_of
 from ...jpeg.image import JpegImage
+from ..common.collaborative import low_rank_pass
 from ..common.declaration import Method, Plan, TileSolution
 from ..common.encoders import smoothing_factor
+from ..common.measuring import keep_means_option, keeping_means
 from ..common.options import option
 from ..common.planewise import solve_planewise
 from .coding import Coder
@@ -33,6 +35,7 @@ from .laplacian import bias_towards_zero
 _SIGMA, _SIGMA_POWER, _DECAY = 0.9, 0.65, 0.8  # the assumed error, by table and by round
 _SPARSITY, _SMOOTHNESS, _EDGE_SIGMAS = 0.8, 0.2, 2.0
 _INNER_WIDTH, _FINAL_WIDTH = 0.3, 0.8
+_GROUP_WIDTH, _GROUP_SHARE = 0.4, 0.8
 _SWEEPS = 3  # for each choice of sub-dictionaries, which is the costly part
 
 
@@ -57,9 +60,14 @@ class Options:
         expert=True,
     )
     refit: bool = option(True, "Adapt the sub-dictionaries to this image.", expert=True)
+    similar: bool = option(
+        False,
+        "Also code each patch in a basis fitted to the patches most like it; closer, and slower.",
+    )
     laplacian_start: bool = option(
         True, "Start from each bin's Laplacian mean, not its centre.", expert=True
     )
+    keep_means: bool = keep_means_option()
 
 
 def edge_weights(planes: list[Array], sigma: float, weight: float) -> tuple[Array, Array]:
@@ -96,6 +104,10 @@ def _solve_plane(
                 refit = options.refit and round_number > 0
                 coder = Coder(estimate, dictionary, sigma**2, options.stride, phase, refit)
             target = coder.code(estimate, _SPARSITY * options.sparsity * sigma**2)
+        if options.similar and sweep == _SWEEPS - 1:
+            guides = [estimate, *([] if guide is None else [guide])]
+            grouped = yield from substeps(low_rank_pass(bins, guides, _GROUP_WIDTH), done, total)
+            target = target + _GROUP_SHARE * (grouped - target)
         if options.smoothness:
             planes = [estimate if done else target, *([] if guide is None else [guide])]
             weight = _SMOOTHNESS * options.smoothness
@@ -123,7 +135,8 @@ def plan(jpeg: JpegImage, options: Options, device: Device) -> Plan:
         return TileSolution(bins.project(planes), f"ran {options.rounds} rounds")
 
     digest = hashlib.sha256(path.read_bytes()).hexdigest()
-    return Plan(solve, halo=16, tile=384, details={"dictionary_sha256": digest})
+    own = Plan(solve, halo=16, tile=384, details={"dictionary_sha256": digest})
+    return keeping_means(own, options.keep_means)
 
 
 METHOD = Method(

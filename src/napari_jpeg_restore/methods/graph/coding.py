@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...compute.blocks import pad_edges
 from ...compute.clusters import SIDE, SIZE, add_coded, cluster_moments, mean_free
 from ...compute.dispatch import Array, namespace, to_host
 from ...compute.patches import corner_grid
@@ -44,7 +45,7 @@ class Coder:
         refit: bool,
     ) -> None:
         xp = namespace(plane)
-        padded = xp.pad(plane, 1, mode="edge")
+        padded = pad_edges(plane, 1, 1)
         lines = _positions(padded.shape, stride, phase)
         self.corners = xp.asarray(corner_grid(*lines))
         patches = mean_free(padded, self.corners)
@@ -59,7 +60,7 @@ class Coder:
 
     def code(self, plane: Array, noise: float) -> Array:
         """Equation (12), which an orthogonal basis solves by soft thresholds; then the mean."""
-        padded = namespace(plane).pad(plane, 1, mode="edge")
+        padded = pad_edges(plane, 1, 1)
         sums, thresholds = namespace(plane).zeros_like(padded), np.float32(noise) / self.spreads
         add_coded(sums, padded, self.corners, self.labels, self.atoms, thresholds)
         return sums[1:-1, 1:-1] / self.cover

@@ -5,15 +5,21 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
+
 from ...compute.device import Device
 from ...compute.progress import Steps
 from ...jpeg.bins import Bins
 from ...jpeg.image import JpegImage
 from ..common.declaration import Method, Plan, TileSolution
+from ..common.measuring import keep_grain
 from ..common.options import option
+from .background import restore_sparingly
 from .blending import blend_weights, blend_with_decode, has_low_range, is_coloured
 from .flat_cells import is_all_cells, keep_flat_cells
-from .inference import EFFORTS, restore_planes, weight_hashes
+from .inference import restore_planes
+from .models import MODELS, Run
+from .parameters import sha256_of
 
 
 @dataclass(frozen=True)
@@ -34,18 +40,39 @@ class Options:
         "Also give each pixel's expected error, as a standard deviation: 90% of true values "
         "lie within 1.645 times it.",
     )
+    keep_grain: bool = option(
+        False,
+        "Keep faint spots and grain as strong as the ordinary decode has them, for measuring.",
+    )
+    model: str = option(
+        "2",
+        "Which networks. 1 is the first release's, and gives its results.",
+        choices=tuple(MODELS),
+        expert=True,
+        formerly="1",
+    )
+
+
+def _is_joint(jpeg: JpegImage) -> bool:
+    """Coded as R, G and B at full size. Three equal planes are grey, and must stay so."""
+    if jpeg.colour.space != "RGB" or set(jpeg.factors) != {(1, 1)}:
+        return False
+    first, *others = (component.coefficients for component in jpeg.components)
+    return not all(np.array_equal(first, other) for other in others)
 
 
 def plan(jpeg: JpegImage, options: Options, device: Device) -> Plan:
-    effort, low_range = EFFORTS[options.effort], has_low_range(jpeg)
-    whole_levels = low_range and is_coloured(jpeg)
+    model, low_range = MODELS[options.model], has_low_range(jpeg)
+    effort, whole_levels = model.efforts[options.effort], low_range and is_coloured(jpeg)
     shares = [options.strength * share for share in blend_weights(jpeg, low_range)]
     with_chroma = jpeg.colour.has_chroma and (options.uncertainty or any(shares[1:3]))
+    run = Run(model, effort, options.uncertainty, with_chroma, bool(model.rgb) and _is_joint(jpeg))
 
     def solve(bins: Bins) -> Steps[TileSolution]:
-        planes, error_std = yield from restore_planes(
-            bins, effort, options.uncertainty, with_chroma
-        )
+        results = yield from (restore_sparingly if model.background else restore_planes)(bins, run)
+        planes, error_std = results[0], results[1] if options.uncertainty else None
+        if options.keep_grain:
+            keep_grain(bins.project(planes), bins)
         bins.project(planes)
         if min(shares) < 1:
             blended = blend_with_decode(planes, bins, shares, whole_levels)
@@ -57,13 +84,14 @@ def plan(jpeg: JpegImage, options: Options, device: Device) -> Plan:
     return Plan(
         solve,
         halo=effort.halo,
-        tile=512,
+        tile=model.tile,
+        cell=model.cell,
         # Next to black, the encoder's rounding put such an original itself outside the bins.
         in_bins=not whole_levels,
         has_error_std=options.uncertainty,
         amend=partial(keep_flat_cells, everywhere=is_all_cells(jpeg.components[0])),
         details={
-            "weights_sha256": weight_hashes(effort, with_chroma),
+            "weights_sha256": {name: sha256_of(name) for name in run.files},
             "share_of_change": shares,
         },
     )

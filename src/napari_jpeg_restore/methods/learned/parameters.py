@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import functools
 import hashlib
+import io
 import itertools
+import threading
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ...compute.dispatch import Array, namespace
-from ...compute.layers import Layer, convolve, from_cells, to_cells
+from ...compute.layers import Layer, add_doubled, convolve, from_cells, gated_block, halved
 
 FOLDER = Path(__file__).with_name("weights")
 
@@ -21,28 +24,32 @@ FOLDER = Path(__file__).with_name("weights")
 class Parameters:
     """One network's weights on one device, under the names that ``training/export.py`` gives."""
 
-    layers: dict[str, Layer]
-    vectors: dict[str, Array]
+    names: frozenset[str]
+    layer: Callable[[str], Layer]
+    vector: Callable[[str], Array]
 
     def apply(self, name: str, features: Array, rectify: bool = False, onto: Array = None) -> Array:
-        return convolve(features, self.layers[name], rectify, onto)
+        return convolve(features, self.layer(name), rectify, onto)
 
     def with_bias(self, name: str, setting: Array) -> Layer:
         """A layer that also adds ``setting``, the features of one position, at every position."""
-        return Layer(self.layers[name].weight, self.layers[name].bias + setting[0, 0])
+        return Layer(self.layer(name).weight, self.layer(name).bias + setting[0, 0])
 
-    def run_blocks(self, name: str, features: Array) -> None:
-        """A sequence of residual blocks, some of them at half the resolution. Works in place."""
+    def run_blocks(self, name: str, features: Array) -> Array:
+        """A sequence of residual blocks, some at half the resolution. It may change its input."""
         for block in (f"{name}.{index}" for index in itertools.count()):
-            if f"{block}.first" in self.layers:
-                hidden = self.apply(f"{block}.first", features, rectify=True)
-                self.apply(f"{block}.second", hidden, onto=features)
-            elif f"{block}.down" in self.layers:
-                coarse = self.apply(f"{block}.down", to_cells(features, 2))
-                self.run_blocks(f"{block}.inner", coarse)
-                features += from_cells(self.apply(f"{block}.up", coarse), 2)
+            first, gate, second = (f"{block}.{part}" for part in ("first", "gate", "second"))
+            if gate in self.names:
+                features = gated_block(features, *map(self.layer, (first, gate, second)))
+            elif first in self.names:
+                self.apply(second, self.apply(first, features, rectify=True), onto=features)
+            elif f"{block}.down" in self.names:
+                coarse = halved(features, self.layer(f"{block}.down"))
+                coarse = self.run_blocks(f"{block}.inner", coarse)
+                add_doubled(coarse, self.layer(f"{block}.up"), features)
             else:
-                return
+                break
+        return features
 
     def log_error(self, name: str, features: Array, step: float) -> Array:
         """The log of each pixel's expected absolute error."""
@@ -57,11 +64,16 @@ def describe_table(table: Array, step: float) -> Array:
 
 @functools.cache
 def load_parameters(name: str, xp: Any) -> Parameters:
-    with np.load(FOLDER / name) as stored:
-        arrays = {key: xp.asarray(stored[key].astype(np.float32)) for key in stored}
-    names = [key.removesuffix(".bias") for key in arrays if key.endswith(".bias")]
-    layers = {key: Layer(arrays.pop(f"{key}.weight"), arrays.pop(f"{key}.bias")) for key in names}
-    return Parameters(layers, arrays)
+    """Each array is unpacked when it is first used, since most efforts need only a few stages."""
+    stored, lock = np.load(io.BytesIO((FOLDER / name).read_bytes())), threading.Lock()
+
+    @functools.cache
+    def vector(key: str) -> Array:
+        with lock:
+            return xp.asarray(stored[key].astype(np.float32))
+
+    layer = functools.cache(lambda key: Layer(vector(f"{key}.weight"), vector(f"{key}.bias")))
+    return Parameters(frozenset(key.removesuffix(".bias") for key in stored), layer, vector)
 
 
 @functools.cache

@@ -49,8 +49,10 @@ def plug_and_play(
         x = x + (yield from substeps(inversion, 2 * done, 2 * iterations))
         v = yield from substeps(denoise(x + u, sigma, guide), 2 * done + 1, 2 * iterations)
         u = u + (x - v)
+        if not by_rule:
+            continue
         change = float(xp.abs(x - v).mean())
-        if by_rule and (change < SETTLED or change > last_change):
+        if change < SETTLED or change > last_change:
             verb = "settled" if change < SETTLED else "began to change more"
             return v, done + 1, f"the dual variable {verb} after {done + 1} iterations"
         last_change = change

@@ -13,7 +13,6 @@ import numpy as np
 
 from ...compute.progress import Work, call
 from ...errors import JpegRestoreError
-from ...evidence.report import checked_crop, report, report_name
 from ...methods.common.declaration import WindowResult
 from ...pipeline.export import is_export_name, iter_export
 from ...pipeline.record import make_record, run_name
@@ -72,10 +71,12 @@ def _finished_record(target: Path, run: str, depth: str) -> dict[str, Any] | Non
             or not is_whole(target)
         ):
             return None
-        request = Request.recorded(found)  # with any options that came after its release
+        # An option that came after its release may be as it then ran, or be left to the default.
+        requests = Request.recorded(found), Request.of(found["method"], "auto", found["options"])
     except JpegRestoreError:
         return None
-    return found if run_name(found | {"options": request.described_options}) == run else None
+    names = [run_name(found | {"options": one.described_options}) for one in requests]
+    return found if run in names else None
 
 
 def _belongs_to(path: Path, run: str) -> bool:
@@ -105,9 +106,13 @@ def write_outputs(
         raise JpegRestoreError("a report needs the whole image restored, not a region.")
     depth = Encoding.of(settings.depth, opened.precision).depth
     finished = None if overwrite else _finished_record(target, run, depth)
+    names = {"uncertainty": run}
+    if settings.report:
+        from ...evidence.report import checked_crop, report, report_name
+
+        names["report"] = report_name(run, **settings.case)
     for crop in settings.case.get("crops", ()):
         checked_crop(crop, checked_region(None, opened).scaled(request.zoom, request.zoom))
-    names = {"uncertainty": run, "report": report_name(run, **settings.case)}
     todo = {k: path for k, path in extras.items() if overwrite or not _belongs_to(path, names[k])}
     todo |= {} if finished else {"image": target}
     if finished and not todo:

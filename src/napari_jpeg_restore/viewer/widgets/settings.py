@@ -21,8 +21,8 @@ PURPOSES: dict[str, tuple[str, dict[str, Any], str]] = {
     "Best picture": ("learned", {}, "Comes closest to the original."),
     "For measuring": (
         "learned",
-        {"strength": 0.5},
-        "Keeps more grain, and the brightness of objects.",
+        {"keep_grain": True},
+        "Keeps faint spots, grain, and the brightness of objects.",
     ),
     "No training data": ("nonlocal", {}, "Uses nothing but this image. Slower."),
     "Fastest": ("tv", {}, "Smooths the block edges, in a fraction of the time."),

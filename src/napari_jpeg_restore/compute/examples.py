@@ -1,4 +1,4 @@
-"""Small arguments for each fused kernel, at odd sizes that the generator chooses."""
+"""Small arguments for kernels, at odd sizes: to check their fused forms, and to compile ahead."""
 
 from __future__ import annotations
 
@@ -7,12 +7,12 @@ from collections.abc import Callable
 import numpy as np
 from numpy.random import Generator
 
-from ..banded import Banded
-from ..blocks import DCT, to_blocks
-from ..clusters import RANK, SIDE, SIZE
-from ..finishing import Palette
-from ..groups import reference_positions
-from ..layers import Layer
+from .banded import Banded
+from .blocks import DCT, to_blocks
+from .clusters import RANK, SIDE, SIZE
+from .finishing import Palette
+from .groups import reference_positions
+from .layers import Layer
 
 
 def _noise(rng: Generator, *shape: int, size: float = 20) -> np.ndarray:
@@ -70,6 +70,11 @@ def _gating(rng: Generator) -> tuple:
     return *_noise(rng, 2, *_size(rng), 16, size=5), _layer(rng, 1, 16, 16)
 
 
+def _gated_block(rng: Generator) -> tuple:
+    sides = 3, 1, int(rng.choice([1, 3]))
+    return _noise(rng, *_size(rng, 3), 16, size=5), *(_layer(rng, side, 16, 16) for side in sides)
+
+
 def _overlapping(rng: Generator, changing: bool = False) -> tuple:
     rows, columns = _size(rng)
     plane, features = (
@@ -85,6 +90,37 @@ def _overlapping(rng: Generator, changing: bool = False) -> tuple:
             _layer(rng, 1, 64, 64),
         )
     return plane, _layer(rng, 1, 128, 16), features
+
+
+def _guiding(rng: Generator, changing: bool = False) -> tuple:
+    rows, columns = _size(rng)
+    planes, means = _noise(rng, 3, 4 * rows, 4 * columns), _noise(rng, 2, 3, rows, columns)
+    if changing:
+        return planes, means, _noise(rng, rows, columns, 48, size=1), 1.7
+    return planes, means, planes[0] / 20, 1.7, _layer(rng, 1, 99, 32)
+
+
+def _nearly_empty(rng: Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Levels and their table."""
+    levels = np.rint(_noise(rng, *_size(rng, least=3), 8, 8, size=0.2))
+    levels[..., 0, 0] = np.rint(_noise(rng, *levels.shape[:2], size=1))
+    return levels, _steps(rng, 8, 8)
+
+
+def _marking(rng: Generator) -> tuple:
+    (levels, table), (tall, wide) = _nearly_empty(rng), _size(rng)
+    return (
+        np.zeros((tall * len(levels), wide * levels.shape[1]), np.float32),
+        levels,
+        table,
+        2.5,
+        1.5,
+    )
+
+
+def _moving(rng: Generator) -> tuple:
+    levels, table = _nearly_empty(rng)
+    return levels, table, *_noise(rng, 2, *levels.shape[:2], 64, size=1), 9.0
 
 
 def _matching(rng: Generator) -> tuple:
@@ -104,10 +140,11 @@ def _inverting(rng: Generator) -> tuple:
     return planes[0] * 0.8, levels[0], tables[0], _steps(rng, 5), planes[1], 0.4
 
 
-def _turning(rng: Generator) -> tuple:
-    (rows, length), width = _size(rng, 8), int(rng.integers(33, 70))
-    matrix = Banded(_noise(rng, rows, length) * (rng.random((rows, length)) < 0.2))
-    return _noise(rng, length + 2, width + 3), matrix, _noise(rng, width + 1, rows + 5), width
+def _filtering_both_ways(rng: Generator) -> tuple:
+    shapes = _size(rng, 16), _size(rng, 16)
+    down, across = (Banded(_noise(rng, *one, size=1) * (rng.random(one) < 0.2)) for one in shapes)
+    out, image = (_noise(rng, height + 1, width + 3) for height, width in zip(*shapes, strict=True))
+    return image, down, across, out
 
 
 def _patches(rng: Generator, scattering: bool = False) -> tuple:
@@ -146,17 +183,27 @@ EXAMPLES: dict[str, Callable[[Generator], tuple]] = {
     "average": lambda rng: (_noise(rng, *_size(rng, 12)), *_size(rng)),
     "interpolate": lambda rng: (_noise(rng, *_size(rng, 3)), *_size(rng)),
     "pull_to_bins": _pulling,
+    "squeezed": lambda rng: (_noise(rng, *_size(rng, 8)), _steps(rng, 8, 8)),
+    "pad_edges": lambda rng: (_noise(rng, *_size(rng)), *_size(rng, least=0)),
+    "box_mean": lambda rng: (_noise(rng, *_size(rng, 3)),),
+    "read_cells": _guiding,
+    "change_cells": lambda rng: _guiding(rng, changing=True),
+    "mark_busy": _marking,
+    "widened": lambda rng: (_steps(rng, *_size(rng, 3, 2)), 2),
+    "describe_blocks": _nearly_empty,
+    "moved_blocks": _moving,
     "tv_step": _stepping,
     "tgv_step": lambda rng: _stepping(rng, with_slopes=True),
     "convolve": _convolving,
     "scale_by_gate": _gating,
+    "gated_block": _gated_block,
     "read_terms": _overlapping,
     "change_terms": lambda rng: _overlapping(rng, changing=True),
     "match": _matching,
     "filter_groups": _filtering,
     "aggregate": lambda rng: tuple(_steps(rng, 2, *_size(rng, 5, 2))),
     "jpeg_inversion": _inverting,
-    "filter_and_turn": _turning,
+    "filter_both_ways": _filtering_both_ways,
     "shrink_quads": lambda rng: (*_noise(rng, 2, 3, *_size(rng, 4)), 15.0, int(rng.integers(2))),
     "gather": _patches,
     "scatter": lambda rng: _patches(rng, scattering=True),
