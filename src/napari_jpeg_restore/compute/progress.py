@@ -32,7 +32,7 @@ Steps: TypeAlias = Generator[float, None, T]  # one thread's work, yielding the 
 _local = threading.local()
 _blas_lock = threading.Lock()
 _blas_users = 0
-_blas_limits: Any = None
+_blas_threads: list[int] = []  # as they were before
 _blas_controller = functools.cache(ThreadpoolController)  # finding the libraries takes milliseconds
 
 
@@ -103,13 +103,32 @@ def single_threaded() -> Iterator[None]:
         _local.single = before
 
 
+def _blas_libraries() -> list[Any]:
+    return _blas_controller().select(user_api="blas").lib_controllers
+
+
+def _set_blas_threads(counts: list[int]) -> None:
+    """threadpoolctl 3.8 obeys only the first thread that asks, while it lives, so ours is brief."""
+
+    def ask() -> None:
+        for library, count in zip(_blas_libraries(), counts, strict=True):
+            if library.num_threads != count:
+                library.set_num_threads(count)
+
+    if not sys.is_finalizing():  # a new thread would never run
+        (asker := threading.Thread(target=ask)).start()
+        asker.join()
+    ask()  # in case this thread is the one obeyed, or the limit is each thread's own
+
+
 @contextmanager
 def _one_blas_thread() -> Iterator[None]:
     """Tiles fill the cores, and BLAS must not round differently with the thread count."""
-    global _blas_users, _blas_limits
+    global _blas_users
     with _blas_lock:
         if not _blas_users:
-            _blas_limits = _blas_controller().limit(limits=1, user_api="blas")
+            _blas_threads[:] = [library.num_threads for library in _blas_libraries()]
+            _set_blas_threads([1] * len(_blas_threads))
         _blas_users += 1
     try:
         yield
@@ -117,7 +136,7 @@ def _one_blas_thread() -> Iterator[None]:
         with _blas_lock:
             _blas_users -= 1
             if not _blas_users:
-                _blas_limits.restore_original_limits()
+                _set_blas_threads(_blas_threads)
 
 
 def on_threads(

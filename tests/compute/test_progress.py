@@ -1,0 +1,16 @@
+from concurrent.futures import ThreadPoolExecutor
+
+from napari_jpeg_restore.compute import progress
+
+
+def test_blas_has_one_thread_whichever_thread_runs_the_work():
+    def counts():
+        return [library.num_threads for library in progress._blas_libraries()]
+
+    def run():
+        return progress.finish(progress.call(counts, ""))
+
+    before = counts()
+    with ThreadPoolExecutor(1) as other:
+        during = [run(), other.submit(run).result(), run()]
+    assert during == [[1] * len(before)] * 3 and counts() == before
