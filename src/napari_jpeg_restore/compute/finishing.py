@@ -44,11 +44,14 @@ def clip_planes(
     mcu: tuple[int, int],
     palette: Palette,
     in_bins: bool,
-    edge: Edge,
+    edge: Edge | None = None,
 ) -> int:
     """In place. Returns how many coefficients end outside their bins."""
     from .compiled import finishing
 
+    if edge is None:  # the image fills the planes
+        blocks = np.array([own.shape[:2] for own in levels])
+        edge = Edge(planes.shape[1:], blocks, blocks)
     problem = (
         (levels * 4)[:4],  # so that one compilation serves every kind of file
         tables,
@@ -86,10 +89,8 @@ def finish_on_host(
     in_bins: bool,
 ) -> tuple[np.ndarray, int]:
     planes, levels = np.array(to_host(planes), order="C"), tuple(map(to_host, levels))
-    blocks, size = np.array([own.shape[:2] for own in levels]), planes.shape[1:]
-    outside = clip_planes(
-        planes, levels, to_host(tables), mcu, palette, in_bins, Edge(size, blocks, blocks)
-    )
+    outside = clip_planes(planes, levels, to_host(tables), mcu, palette, in_bins)
+    size = planes.shape[1:]
     pixels = np.empty((*size, len(planes)), np.float32)
     mix_into(planes, palette, (0, 0, *size), pixels, (0, 0))
     return pixels, outside

@@ -25,7 +25,6 @@ from ..progress import thread_count
 
 _MODULES = "finishing", "layers", "products", "blocks", "overlapped", "guided"
 _HELPER, _PATIENCE = "JPEG_RESTORE_IS_HELPER", 600  # seconds
-_helpers: list[subprocess.Popen[bytes]] = []
 
 
 def _example(name: str) -> tuple:
@@ -70,6 +69,7 @@ def _run_helpers(folder: Path, count: int) -> None:
     settings = {_HELPER: "1", "PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "1"}
     # The lock keeps a cluster's workers from all doing this at once.
     with suppress(OSError, NotImplementedError), FileLock(folder / "ahead.lock", _PATIENCE):
+        helpers = []
         for modules in _shares(count):
             helper = subprocess.Popen(
                 [sys.executable, "-P", "-m", __name__, *modules],
@@ -80,8 +80,8 @@ def _run_helpers(folder: Path, count: int) -> None:
                 creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
             )
             atexit.register(helper.kill)
-            _helpers.append(helper)
-        for helper in _helpers:
+            helpers.append(helper)
+        for helper in helpers:
             with suppress(subprocess.TimeoutExpired):
                 helper.wait(_PATIENCE)
 

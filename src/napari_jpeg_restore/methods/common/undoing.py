@@ -9,7 +9,7 @@ import numpy as np
 
 from ...compute.blocks import repeat
 from ...compute.dispatch import Array, to_host
-from ...compute.finishing import Edge, clip_planes
+from ...compute.finishing import clip_planes
 from ...compute.progress import Steps, substeps
 from ...jpeg.bins import Bins, sample_of
 from ...jpeg.colour import Colour
@@ -63,11 +63,7 @@ def undoing(last: Plan, first: Plan, history: History) -> Plan:
         """Each result is clipped within its own bins, since the blend has none."""
         planes, factors = np.array(to_host(solved), order="C"), own.zoomed(zoom).factors
         tall, wide = (8 * math.lcm(*axis) for axis in zip(*factors, strict=True))
-        blocks = np.array([levels.shape[:2] for levels in own.levels])
-        edge = Edge(planes.shape[1:], blocks, blocks)
-        clip_planes(
-            planes, own.levels, own.tables, (tall, wide), own.colour.palette, last.in_bins, edge
-        )
+        clip_planes(planes, own.levels, own.tables, (tall, wide), own.colour.palette, last.in_bins)
         return planes
 
     def solve(bins: Bins) -> Steps[TileSolution]:

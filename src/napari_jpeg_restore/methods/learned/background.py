@@ -22,7 +22,7 @@ from .models import Run
 from .networks import run_background
 from .parameters import load_parameters
 
-# In grey levels, and fitted to the training images.
+# In grey levels. Set on the training images, and on generated spots and glass.
 _QUIET, _LEVEL_STEP = 1.5, 1.5  # a block's deviation; the step to the next, if over one bin
 _QUIET_RGB = 2.25  # each plane is noisier than luma. Higher values would lose faint spots
 _REACH = 2  # blocks
