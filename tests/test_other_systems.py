@@ -129,3 +129,18 @@ def test_with_no_writable_cache_there_is_a_notice_and_a_result(jpeg_path):
     """
     run = subprocess.run([sys.executable, "-c", code, jpeg_path], capture_output=True, text=True)
     assert run.stdout == "30\n" and run.stderr.count("NUMBA_CACHE_DIR") == 1
+
+
+def test_with_only_some_caches_writable_there_is_a_result(jpeg_path, tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    code = """if True:
+        import sys, numba.core.caching as caching, napari_jpeg_restore as jr
+        ensure = caching._CacheLocator.ensure_cache_path
+        def partly(self):
+            if "compiled" in self._py_file: raise PermissionError
+            ensure(self)
+        caching._CacheLocator.ensure_cache_path = partly
+        print(jr.read(sys.argv[1]).quality)
+    """
+    run = subprocess.run([sys.executable, "-c", code, jpeg_path], capture_output=True, text=True)
+    assert run.stdout == "30\n"

@@ -1,6 +1,6 @@
 from concurrent.futures import ThreadPoolExecutor
 
-from napari_jpeg_restore.compute import progress
+from napari_jpeg_restore.compute import dispatch, progress
 
 
 def test_blas_has_one_thread_whichever_thread_runs_the_work():
@@ -14,3 +14,15 @@ def test_blas_has_one_thread_whichever_thread_runs_the_work():
     with ThreadPoolExecutor(1) as other:
         during = [run(), other.submit(run).result(), run()]
     assert during == [[1] * len(before)] * 3 and counts() == before
+
+
+def test_compiling_is_told_at_once_and_only_to_those_listening():
+    told = []
+    try:
+        with progress.Notices(told.append).listening():
+            dispatch.start_compiling()
+            assert len(told) == 1 and "Compiling" in told[0]
+            dispatch.start_compiling()
+    finally:
+        dispatch.compiling.clear()
+    assert len(told) == 1 and not dispatch.compile_listeners

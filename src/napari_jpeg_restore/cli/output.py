@@ -36,4 +36,5 @@ def with_bar(work: Work[T], quiet: bool = False) -> T:
             bar.n = step.fraction
             bar.set_postfix_str(printable(step.message))
 
-        return finish(work, watch)
+        with notices.listening():
+            return finish(work, watch)

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 from threadpoolctl import ThreadpoolController
 
 from ..errors import JpegRestoreError
-from .dispatch import compiling, uncached
+from .dispatch import compile_listeners, compiling, uncached
 
 T = TypeVar("T")
 COMPILING = "Compiling kernels (first run only)"
@@ -40,15 +40,26 @@ class Notices:
     """Passes on, once each, the progress messages that explain a long wait."""
 
     def __init__(self, tell: Callable[[str], object]) -> None:
-        self.tell, self.told = tell, {""}
+        self.tell, self.told, self.lock = tell, {""}, threading.Lock()
+
+    @contextmanager
+    def listening(self) -> Iterator[None]:
+        """Also tell of compiling at once, since opening a file reports no progress."""
+        compile_listeners.append(listener := lambda: self.watch(Progress(0, COMPILING)))
+        try:
+            yield
+        finally:
+            compile_listeners.remove(listener)
 
     def watch(self, step: Progress) -> None:
         text = step.message if step.message.startswith(ESTIMATE) else ""
         if step.message == COMPILING:
             kept = f"{COMPILING}; they are kept for later runs."
             text = "Compiling kernels." if uncached.is_set() else kept
-        if text not in self.told:
+        with self.lock:
+            is_new = text not in self.told
             self.told.add(text)
+        if is_new:
             self.tell(text)
 
 

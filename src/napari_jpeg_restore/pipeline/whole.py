@@ -171,8 +171,11 @@ def iter_restore(
 
 def run_blocking(work: Work[Any], progress: Callable[[float, str], object] | None) -> Any:
     """Without a ``progress`` function, what explains a long wait is logged."""
+    if progress:
+        return finish(work, lambda step: progress(*step))
     notices = Notices(logging.getLogger(__package__).warning)
-    return finish(work, (lambda step: progress(*step)) if progress else notices.watch)
+    with notices.listening():
+        return finish(work, notices.watch)
 
 
 def emit_warnings(record: dict[str, Any]) -> None:

@@ -87,8 +87,11 @@ def _run_helpers(folder: Path, count: int) -> None:
 
 
 @functools.cache  # Numba's own lock lets only one thread in here
-def _started() -> threading.Thread:
-    folder = Path(FunctionCache(_zeros).cache_path)
+def _started() -> threading.Thread | None:
+    try:
+        folder = Path(FunctionCache(_zeros).cache_path)
+    except RuntimeError:  # the helpers would have nowhere to leave their work
+        return None
     thread = threading.Thread(target=_run_helpers, args=(folder, thread_count()), daemon=True)
     thread.start()
     return thread
@@ -103,10 +106,10 @@ def compile_ahead(module: str) -> bool:
     is_theirs = module in _MODULES
     if _HELPER in os.environ or not is_python or not (is_theirs or module == "huffman"):
         return False
-    thread = _started()
-    if is_theirs:
-        thread.join()
-    return is_theirs
+    if (thread := _started()) is None or not is_theirs:
+        return False
+    thread.join()
+    return True
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from numba.core.caching import FunctionCache
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 
-from ..dispatch import compiling, uncached
+from ..dispatch import compiling, start_compiling, uncached
 
 # No parallel=True: Numba's fallback threading layer aborts when two threads enter it, as napari
 # workers and Dask do. Kernels release the GIL instead, and tiles run under one thread pool.
@@ -41,7 +41,7 @@ class _OptionalCache(FunctionCache):
         from .ahead import compile_ahead
 
         was_compiling = compiling.is_set()
-        compiling.set()
+        start_compiling()
         try:
             is_ready = compile_ahead(self._py_func.__module__.rpartition(".")[2])
         finally:
@@ -104,7 +104,7 @@ class _CompileWatcher(event.Listener):
     def on_start(self, started: Any) -> None:
         if started.data["dispatcher"].py_func.__module__.startswith(_PACKAGE):
             self.depth += 1
-            compiling.set()
+            start_compiling()
 
     def on_end(self, ended: Any) -> None:
         if ended.data["dispatcher"].py_func.__module__.startswith(_PACKAGE):
