@@ -13,7 +13,6 @@ from ..compute.blocks import average, block_dct, block_idct, interpolate, pull_t
 from ..compute.dispatch import Array, namespace
 from ..compute.tiling import Window
 from .colour import Colour
-from .faults import Fault
 from .image import JpegImage
 from .rounding import centred
 from .tables import typical_step
@@ -185,10 +184,7 @@ def bins_of(jpeg: JpegImage, window: Window | None = None, zoom: int = 1, lean: 
 
 def encoder_bins(jpeg: JpegImage, window: Window, zoom: int) -> Bins:
     """Those that held the original. An ordinary decoder takes them as centred on the levels."""
-    lean = jpeg.origin.lean
-    return bins_of(
-        jpeg, window, zoom, 0 if lean and jpeg.origin.faults.applies(Fault.ROUNDING) else lean
-    )
+    return bins_of(jpeg, window, zoom, jpeg.origin.heeded_lean())
 
 
 def sample_spans(length: int, unit: int, side: int = 768) -> list[tuple[int, int]]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..compute.tiling import Window
 from .colour import Colour
-from .faults import NO_FAULTS, Faults
+from .faults import NO_FAULTS, Fault, Faults
 from .metadata import Metadata
 from .tables import estimate_quality
 
@@ -64,6 +64,10 @@ class Origin:
     rows_with_data: int | None = None  # of a truncated image
     lean: float = 0  # from each level to the centre of its bin, in steps
     faults: Faults = field(default=NO_FAULTS, repr=False)
+
+    def heeded_lean(self) -> float:
+        """The lean to work with: none in replaying a release that overlooked it."""
+        return 0 if self.lean and self.faults.applies(Fault.ROUNDING) else self.lean
 
 
 @dataclass(frozen=True, eq=False)

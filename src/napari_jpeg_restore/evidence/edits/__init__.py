@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -140,6 +142,23 @@ def _trimmed(blocks: np.ndarray) -> np.ndarray:
     return ndimage.minimum_filter(repeat(blocks, 8, 8), 2 * _TRIM + 1)
 
 
+def _without_excused(
+    groups: list[Group],
+    scores: np.ndarray,
+    blocks: np.ndarray,
+    excuse: Callable[[np.ndarray], bool],
+) -> list[Group]:
+    """The groups whose failing blocks have no excuse. The others' scores are cleared."""
+    kept = []
+    for group in groups:
+        failed = group.blocks & (scores[group.box] < 0)
+        if excuse(blocks[group.box][failed]):
+            scores[group.box][failed] = 0
+        else:
+            kept.append(group)
+    return kept
+
+
 def locate_in(subject: Subject) -> Location:
     shape = subject.luma.shape
     mask, score = np.zeros(shape, bool), np.zeros(shape, np.float32)
@@ -160,11 +179,9 @@ def locate_in(subject: Subject) -> Location:
         is_lone = is_lone and not shows_faintly(to_blocks(luma)[scores < 0], lattice, last)
         scores = -scores if is_lone else scores
         groups, blocks = find_groups(scores), np.zeros(scores.shape, bool)
-        for group in [] if is_lone else groups.copy():
-            failed = group.blocks & (scores[group.box] < 0)
-            if shows_faintly(to_blocks(luma)[group.box][failed], lattice, last):
-                scores[group.box][failed] = 0
-                groups = [other for other in groups if other is not group]
+        if not is_lone:
+            excuse = partial(shows_faintly, lattice=lattice, last_table=last)
+            groups = _without_excused(groups, scores, to_blocks(luma), excuse)
         for group in groups:
             blocks[group.box] |= group.blocks
         score[whole] = repeat(-scores, 8, 8)

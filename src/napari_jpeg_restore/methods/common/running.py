@@ -15,7 +15,6 @@ from ...compute.dispatch import to_host
 from ...compute.progress import Steps, Work, in_background, in_parallel, thread_count
 from ...compute.tiling import Window, split
 from ...jpeg.bins import Bins, encoder_bins, mcu_shape, whole_window
-from ...jpeg.faults import Fault
 from ...jpeg.history import history_of
 from ...jpeg.image import JpegImage
 from ...jpeg.limits import check_pixels
@@ -60,8 +59,8 @@ def make_plan(
 
     def planning() -> Steps[Plan]:
         plan = yield from plan_for(jpeg)
-        if jpeg.origin.lean and not jpeg.origin.faults.applies(Fault.ROUNDING):
-            plan = _leaning(plan, jpeg.origin.lean)
+        if lean := jpeg.origin.heeded_lean():
+            plan = _leaning(plan, lean)
         if undo == "last":
             return plan
         if history := history_of(jpeg):

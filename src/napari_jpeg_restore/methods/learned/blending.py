@@ -10,7 +10,6 @@ import numpy as np
 
 from ...compute.dispatch import Array
 from ...jpeg.bins import Bins
-from ...jpeg.faults import Fault
 from ...jpeg.image import Component, JpegImage
 
 _LOW_RANGE = 16  # grey levels
@@ -51,9 +50,7 @@ def _is_white_noise(component: Component) -> bool:
 def blend_weights(jpeg: JpegImage, low_range: bool) -> list[float]:
     """For each component, the share of the networks' change to keep."""
     shares = []
-    is_leaning = jpeg.origin.lean and not jpeg.origin.faults.applies(
-        Fault.ROUNDING
-    )  # no zeros then
+    is_leaning = jpeg.origin.heeded_lean()  # no zeros then
     for component, factors in zip(jpeg.components, jpeg.factors, strict=True):
         coarseness = np.clip((component.table.mean() - 1) / 2.5, 0, 1)  # 0 at Q100, 1 from Q97 down
         share = float(coarseness**1.3) if factors == (1, 1) else 1.0
