@@ -198,3 +198,12 @@ def test_an_output_that_was_cut_short_is_not_done(jpeg_path, kind):
     output = jpeg_path.with_name(f"photo.restored.{kind}")
     output.write_bytes(output.read_bytes()[:3000])
     assert run(jpeg_path, "-m", "tv", "--format", kind) == 1
+
+
+def test_overwriting_warns_of_what_describes_the_old_result(jpeg_path, capsys):
+    assert run(jpeg_path, "--report", "--uncertainty") == 0
+    assert run(jpeg_path, "--overwrite", "--uncertainty") == 0
+    assert "earlier result" not in capsys.readouterr().err
+    assert run(jpeg_path, "--overwrite", "--strength", "0.3") == 0
+    assert capsys.readouterr().err.count("describes the earlier result") == 2
+    assert not load_record(jpeg_path.with_name("photo.restored.png"))["warnings"]

@@ -106,3 +106,10 @@ def test_what_a_truncated_file_lacks_is_not_judged():
     with pytest.warns(jr.JpegRestoreWarning, match="truncated"):
         outcome = jr.verify(original, data[: len(data) // 2])
     assert outcome.consistent and outcome.unchecked > 0.5 and "cut short" in str(outcome)
+
+
+def test_a_region_is_refused_by_name():
+    data = encode(photo(64, 80))
+    with pytest.raises(jr.JpegRestoreError, match="of a region"):
+        jr.verify(jr.restore(data, "tv", region=(8, 8, 40, 40)), data)
+    assert jr.verify(jr.restore(data, "tv", region=(0, 0, 64, 80)), data)

@@ -275,3 +275,10 @@ def test_the_preview_of_one_frame_replays(model, tmp_path):
     restored, _ = jr.restore_layer(model, layer, "tv", region=(0, 0, 32, 32))
     restored.save(str(tmp_path / "a.png"), plugin=PLUGIN)
     assert jr.replay(tmp_path / "a.png", tmp_path / "stack").matches
+
+
+def test_saving_the_source_in_the_results_place_warns(model, jpeg_path, tmp_path):
+    (layer,) = model.open(jpeg_path)
+    jr.restore_layer(model, layer, "tv")
+    with pytest.warns(jr.JpegRestoreWarning, match="is not restored"):
+        layer.save(str(tmp_path / "a.png"), plugin=PLUGIN)

@@ -46,6 +46,10 @@ def _at_file_size(image: np.ndarray, series: Series) -> tuple[np.ndarray, int]:
     return cells[:, :, 0, :, 0] if zoom == 1 else cells.mean(axis=(2, 4), dtype=np.float32), zoom
 
 
+def _covers(region: list[int], series: Series) -> bool:
+    return region == list(series.levels[0][0].bounds)
+
+
 def _is_one_patch(blocks: np.ndarray) -> bool:
     """A decoder's differences are scattered over the image."""
     places = np.argwhere(blocks)
@@ -164,6 +168,10 @@ def verify(
         pixels = without_opaque_alpha(pixels)
     undo = UNDO.checked("undo", undo or undo_of(record))
     with prefix_errors(opened.name):
+        if record and record.get("region") and not _covers(record["region"], opened):
+            raise JpegRestoreError(
+                "this result is of a region, and verify needs the whole image. Replay can check it."
+            )
         outcome, warnings = verify_series(pixels, opened, undo)
     for text in warnings:
         warn(f"{printable(opened.name)}: {text}")

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..compute.progress import finish
 from ..compute.tiling import Window
-from ..errors import JpegRestoreError, prefix_errors
+from ..errors import JpegRestoreError, prefix_errors, printable, warn
 from ..jpeg.limits import check_pixels
 from ..pipeline.lazy import as_dask
 from ..pipeline.request import Request
@@ -22,6 +22,7 @@ from ..readers.opening import list_entries, open_entry
 from ..readers.series import Series
 from ..readers.source_file import as_source_file, damage_as_error
 from ..writers.atomic import check_target
+from .layers import is_hidden_source
 from .origins import SOURCE_KEY, Lead
 from .results import OUTCOME_KEY, LayerResult
 
@@ -98,6 +99,9 @@ def write_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
         check_target(Path(path), outcome.metadata.sources, overwrite=True)
     if Path(path).suffix.lower() == ".zarr":
         raise JpegRestoreError("only a restored layer can be saved as OME-Zarr by this plugin.")
+    if is_hidden_source(data):  # it stays selected after a run, so that the widgets keep to it
+        name = printable(attributes["name"])
+        warn(f"{name} is not restored. To save the result, select its layer.")
     from napari_builtins.io import napari_write_image
 
     written = napari_write_image(path, data, attributes)

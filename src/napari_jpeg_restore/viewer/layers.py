@@ -14,6 +14,7 @@ from ..errors import JpegRestoreError
 
 # By identity, not by name or metadata: a user's duplicate of our layer is the user's.
 _ours: weakref.WeakKeyDictionary[Any, tuple[Hashable, tuple]] = weakref.WeakKeyDictionary()
+_sources: weakref.WeakSet[Any] = weakref.WeakSet()
 _adding: list[Any] = []
 _LOOK = ("name", "colormap", "contrast_limits", "gamma", "blending", "opacity", "visible")
 
@@ -38,6 +39,11 @@ def source_of(viewer: Any, layer: Any) -> Any:
     """The layer that one of ours was made from, if that is still open."""
     wanted = _ours.get(layer, (None, ()))[0]
     return next((one for one in viewer.layers if one.unique_id == wanted), None)
+
+
+def is_hidden_source(data: Any) -> bool:
+    """Are these the pixels of a layer that one of ours has taken the place of?"""
+    return any(layer.data is data and not layer.visible for layer in _sources)
 
 
 def made_from(viewer: Any, source: Any, *role: Hashable) -> list[Any]:
@@ -127,6 +133,7 @@ def place(viewer: Any, source: Any, role: tuple, kind: str, data: Any, **setting
     new = Layer.create(data, settings, kind)
     if settings.get("rgb"):
         _borrow_thumbnail(new, source.thumbnail)
+    _sources.add(unwrapped(source))
     _ours[new] = (source.unique_id, role)  # before it is added, so that pickers know it as ours
     with keeping_selection(viewer):
         viewer.layers.insert(index if layer is None else viewer.layers.index(layer), new)

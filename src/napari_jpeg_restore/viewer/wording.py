@@ -22,7 +22,8 @@ def describe(snapshot: LayerSnapshot) -> Description:
     if isinstance(opened := source.opened, CodedImage):
         return Description(f"{opened.kind}. Only method pnp restores it, which is slow.")
     jpeg = representative(opened)
-    lines = [f"Quality {jpeg.quality}, {jpeg.sampling}, {jpeg.colour.precision}-bit {jpeg.mode}."]
+    coding = "RGB-coded " * (jpeg.colour.space == "RGB") + jpeg.sampling
+    lines = [f"Quality {jpeg.quality}, {coding}, {jpeg.colour.precision}-bit {jpeg.mode}."]
     if source.channel is not None:
         lines.append(f"Channel {source.channel + 1} of {opened.name}.")
     if history := history_of(jpeg, with_chroma=False):

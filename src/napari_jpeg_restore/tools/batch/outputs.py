@@ -17,7 +17,7 @@ from ...methods.common.declaration import WindowResult
 from ...pipeline.export import is_export_name, iter_export
 from ...pipeline.record import make_record, run_name
 from ...pipeline.request import Request
-from ...pipeline.saved import is_whole, load_record
+from ...pipeline.saved import is_our_output, is_whole, load_record
 from ...pipeline.whole import checked_region, iter_restore
 from ...readers.choice import Choice
 from ...readers.entries import Opened
@@ -28,6 +28,7 @@ from ...writers.images import save_uncertainty, why_not_png
 from ...writers.metadata import OutputMetadata
 
 FORMATS = ("png", "tif", "ome.tif", "zarr")
+_EXTRAS = {"uncertainty": ".uncertainty.tif", "report": ".html"}
 _SLIDE_PIXELS, _HEAD = 64_000_000, 1 << 16
 
 
@@ -86,6 +87,15 @@ def _belongs_to(path: Path, run: str) -> bool:
         return run.encode() in file.read(_HEAD)
 
 
+def _outdated(paths: list[Path], run: str) -> list[str]:
+    """A warning for each of these that went with a result which is being replaced."""
+    return [
+        f"{path.name} is left as it was, and describes the earlier result."
+        for path in paths
+        if path.is_file() and is_our_output(path) and not _belongs_to(path, run)
+    ]
+
+
 def write_outputs(
     opened: Opened,
     request: Request,
@@ -98,8 +108,8 @@ def write_outputs(
     metadata, overwrite = OutputMetadata.of(opened, request.zoom), settings.overwrite
     region = checked_region(settings.region, opened) if settings.region else None
     run = run_name(make_record(opened, request, WindowResult(np.empty(0)), region))
-    extras = {"uncertainty": beside(".uncertainty.tif")} if request.has_uncertainty else {}
-    extras |= {"report": beside(".html")} if settings.report else {}
+    is_asked = {"uncertainty": request.has_uncertainty, "report": settings.report}
+    extras = {kind: beside(ending) for kind, ending in _EXTRAS.items() if is_asked[kind]}
     if is_export_name(target) and (asked := [*extras, *["region"] * bool(region)]):
         raise JpegRestoreError(f"--{asked[0]} needs --format png or tif.")
     if settings.report and region:
@@ -124,6 +134,8 @@ def write_outputs(
         target.parent.mkdir(parents=True, exist_ok=True)
     if is_export_name(target):
         return (yield from iter_export(opened, target, request, settings.depth, overwrite)), True
+    unasked = [beside(ending) for kind, ending in _EXTRAS.items() if kind not in extras]
+    stale = _outdated(unasked, run) if "image" in todo and target.exists() else []
     result = yield from iter_restore(opened, request, settings.region)
     if "image" in todo:
         yield from call(partial(result.save, target, depth=depth, overwrite=overwrite), "Saving")
@@ -132,4 +144,4 @@ def write_outputs(
     if "report" in todo:
         write = partial(report, result, opened, todo["report"], overwrite=overwrite)
         yield from call(partial(write, delivered=target, **settings.case), "Writing the report")
-    return result.record, True
+    return result.record | {"warnings": [*result.record["warnings"], *stale]}, True
