@@ -9,7 +9,7 @@ from ..finishing import AIM, PATIENCE, ROUNDS, SLACK, TOLERANCE
 from .block_lanes import idct, load_block, store_block
 from .blocks import average_into, excess_of, subtract_repeated
 from .jit import njit_internal, njit_no_alloc, njit_spliced
-from .lanes import exceeds, filled, greater, largest, lesser, load, magnitude, total
+from .lanes import exceeds, filled, greater, largest, lesser, load, magnitude, store, total
 
 MEASURE = -1.0
 
@@ -124,13 +124,13 @@ def _converge(
     """Alternating projections with momentum, until they reach the bins or stall."""
     mixing, clip_moves, nearest_moves, low, high = colour
     row, column = place[:2]
-    flat, previous, best, best_round = work.reshape(-1), last.reshape(-1), np.inf, 0
+    best, best_round = np.inf, 0
     for done in range(ROUNDS):
-        momentum = np.float32(done / (done + 3))
-        for k in range(len(flat)):
-            change = flat[k] - previous[k] if done else np.float32(0)
-            previous[k] = flat[k]
-            flat[k] += momentum * change
+        for k in range(0, work.size, 16):
+            now = load(work, (0, 0, k), 16)
+            if done:
+                store(work, (0, 0, k), now + done / (done + 3) * (now - load(last, (0, 0, k), 16)))
+            store(last, (0, 0, k), now)
         _project_mcu(work, problem, row, column, AIM)
         if tied:
             _tie_padding(work, problem, place, 1.0)
@@ -154,11 +154,12 @@ def _move_towards_decode(
 ) -> int:
     """Move towards the ordinary decode until no block is further out than it is."""
     (mixing, clip_moves, _, low, high), (row, column) = colour, place[:2]
-    distances, flat, target = problem[5], work.reshape(-1), decoded.reshape(-1)
-    target[:] = 0
+    distances = problem[5]
+    for k in range(0, work.size, 16):
+        store(decoded, (0, 0, k), filled(0, 16))
     _project_mcu(decoded, problem, row, column, 0.0)
-    for k in range(len(target)):
-        target[k] = min(max(target[k], low), high)
+    for k in range(0, work.size, 16):
+        store(decoded, (0, 0, k), lesser(greater(load(decoded, (0, 0, k), 16), low), high))
     _clip_to_range(decoded, mixing, clip_moves, low, high)
     _project_mcu(decoded, problem, row, column, MEASURE)
     for k in range(len(allowed)):
@@ -169,8 +170,9 @@ def _move_towards_decode(
             worst = max(worst, distances[k] - allowed[k])
         if not worst > SLACK:
             break
-        for k in range(len(flat)):
-            flat[k] += np.float32(0.3) * (target[k] - flat[k])
+        for k in range(0, work.size, 16):
+            now = load(work, (0, 0, k), 16)
+            store(work, (0, 0, k), now + 0.3 * (load(decoded, (0, 0, k), 16) - now))
     return outside
 
 
@@ -223,15 +225,15 @@ def mix_into(
 ) -> None:
     """Write ``clip(matrix @ planes + offset)`` over a part of the planes, from ``corner`` on."""
     (top, left, bottom, right), (matrix, offset, peak) = part, colour
+    count, width = len(planes), np.uintp(right - left)  # unsigned: no test for wrapping round
+    first, start = np.uintp(left), np.uintp(corner[1])
     for y in range(bottom - top):
-        target = out[corner[0] + y, corner[1] :]
-        for mixed in range(len(planes)):
-            line[:] = offset[mixed]
-            for channel in range(len(planes)):
-                source, weight = planes[channel, top + y, left:], matrix[mixed, channel]
-                for x in range(right - left):
-                    line[x] += weight * source[x]
-            for x in range(right - left):
-                line[x] = min(max(line[x], np.float32(0)), peak)
-            for x in range(right - left):
-                target[x, mixed] = line[x]
+        for mixed in range(count):
+            for x in range(width):
+                line[x] = offset[mixed]
+            for channel in range(count):
+                weight = matrix[mixed, channel]
+                for x in range(width):
+                    line[x] += weight * planes[channel, top + y, first + x]
+            for x in range(width):
+                out[corner[0] + y, start + x, mixed] = min(max(line[x], np.float32(0)), peak)

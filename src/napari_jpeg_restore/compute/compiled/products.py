@@ -13,8 +13,6 @@ from .jit import HAS_WIDE_REGISTERS, njit_no_alloc, njit_spliced
 from .lanes import aligned, greater, load, store
 
 ROWS = 6
-# Six rows of sums must fit in the registers.
-_WIDE = 64 if HAS_WIDE_REGISTERS else CHANNEL_GROUP
 
 
 def _product_of_width(width: int) -> Any:
@@ -44,7 +42,7 @@ def _product_of_width(width: int) -> Any:
     return product
 
 
-_wide, _narrow = _product_of_width(_WIDE), _product_of_width(CHANNEL_GROUP)
+_wide, _medium, _narrow = map(_product_of_width, (64, 32, CHANNEL_GROUP))
 
 
 @njit_no_alloc
@@ -52,7 +50,7 @@ def multiply(
     source: Array, weight: Array, bias: Array, target: Array, floor: float, add: bool
 ) -> None:
     """Set ``target`` to ``max(source @ weight + bias, floor)``, or add that to it."""
-    last, whole, end = len(source) - 1, len(bias) // _WIDE * _WIDE, (target, floor, add)
+    last, end = len(source) - 1, (target, floor, add)
     for top in range(0, len(source), ROWS):
         rows = (
             np.uintp(top),
@@ -62,9 +60,15 @@ def multiply(
             np.uintp(min(top + 4, last)),
             np.uintp(min(top + 5, last)),
         )
-        for at in range(0, whole, _WIDE):
-            _wide(source, weight, bias, rows, at, end)
-        for at in range(whole, len(bias), CHANNEL_GROUP):
+        done = 0
+        if HAS_WIDE_REGISTERS:  # six rows of sums must fit in them
+            while done + 64 <= len(bias):
+                _wide(source, weight, bias, rows, done, end)
+                done += 64
+            if done + 32 <= len(bias):
+                _medium(source, weight, bias, rows, done, end)
+                done += 32
+        for at in range(done, len(bias), CHANNEL_GROUP):
             _narrow(source, weight, bias, rows, at, end)
 
 
