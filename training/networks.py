@@ -18,12 +18,26 @@ def to_cells(plane: Tensor, side: int) -> Tensor:
     return functional.pixel_unshuffle(plane, side).contiguous(memory_format=torch.channels_last)
 
 
+def pointwise(features: Tensor, weight: Tensor, bias: Tensor | None = None) -> Tensor:
+    """A 1x1 convolution. On one thread, PyTorch's own takes a slow path."""
+    return functional.linear(features.permute(0, 2, 3, 1), weight.flatten(1), bias).permute(
+        0, 3, 1, 2
+    )
+
+
+class Conv(nn.Conv2d):
+    def forward(self, features: Tensor) -> Tensor:
+        if self.kernel_size == (1, 1):
+            return pointwise(features, self.weight, self.bias)
+        return super().forward(features)
+
+
 def block_dct(plane: Tensor) -> Tensor:
-    return functional.conv2d(to_cells(plane, 8), _MATRIX)
+    return pointwise(to_cells(plane, 8), _MATRIX)
 
 
 def block_idct(coefficients: Tensor) -> Tensor:
-    return functional.pixel_shuffle(functional.conv2d(coefficients, _MATRIX.transpose(0, 1)), 8)
+    return functional.pixel_shuffle(pointwise(coefficients, _MATRIX.transpose(0, 1)), 8)
 
 
 def typical_step(table: Tensor) -> Tensor:
@@ -41,8 +55,8 @@ def zeroed(layer: nn.Conv2d) -> nn.Conv2d:
 class Residual(nn.Module):
     def __init__(self, width: int, second_kernel: int = 3) -> None:
         super().__init__()
-        self.first = nn.Conv2d(width, width, 3, padding=1)
-        self.second = nn.Conv2d(width, width, second_kernel, padding=second_kernel // 2)
+        self.first = Conv(width, width, 3, padding=1)
+        self.second = Conv(width, width, second_kernel, padding=second_kernel // 2)
 
     def forward(self, features: Tensor) -> Tensor:
         return features + self.second(self.first(features).relu())
@@ -53,12 +67,24 @@ class Coarse(nn.Module):
 
     def __init__(self, width: int, inner: nn.Module, inner_width: int) -> None:
         super().__init__()
-        self.down = nn.Conv2d(width, inner_width, 2, stride=2)
+        self.down = Conv(width, inner_width, 2, stride=2)
         self.inner = inner
-        self.up = nn.Conv2d(inner_width, 4 * width, 1)
+        self.up = Conv(inner_width, 4 * width, 1)
 
     def forward(self, features: Tensor) -> Tensor:
-        return features + functional.pixel_shuffle(self.up(self.inner(self.down(features))), 2)
+        # As matrix products on channels-last cells, which compile well: the layers' own do not.
+        count, width, rows, columns = features.shape
+        cells = features.permute(0, 2, 3, 1).reshape(count, rows // 2, 2, columns // 2, 2, width)
+        down = self.down.weight.permute(0, 2, 3, 1).flatten(1)
+        coarse = functional.linear(cells.transpose(2, 3).flatten(3), down, self.down.bias)
+        coarse = self.inner(coarse.permute(0, 3, 1, 2)).permute(0, 2, 3, 1)
+        weight, bias = (
+            one.unflatten(0, (width, 4)).transpose(0, 1).flatten(0, 1)
+            for one in self.up.parameters()
+        )
+        added = functional.linear(coarse, weight.flatten(1), bias).unflatten(3, (2, 2, width))
+        total = (cells + added.transpose(2, 3)).reshape(count, rows, columns, width)
+        return total.permute(0, 3, 1, 2)
 
 
 class Spread(nn.Module):
@@ -66,8 +92,8 @@ class Spread(nn.Module):
 
     def __init__(self, width: int) -> None:
         super().__init__()
-        self.hidden = nn.Conv2d(width, 32, 1)
-        self.out = zeroed(nn.Conv2d(32, 16, 1))
+        self.hidden = Conv(width, 32, 1)
+        self.out = zeroed(Conv(32, 16, 1))
 
     def forward(self, features: Tensor, step: Tensor) -> Tensor:
         relative = functional.pixel_shuffle(self.out(self.hidden(features.detach()).relu()), 4)
@@ -80,12 +106,12 @@ class Stage(nn.Module):
     def __init__(self, width: int, trunk: nn.Module, shift: int) -> None:
         super().__init__()
         self.shift = shift
-        self.read_signed = nn.Conv2d(64, width, 1)
-        self.read_size = nn.Conv2d(64, width, 1)
+        self.read_signed = Conv(64, width, 1)
+        self.read_size = Conv(64, width, 1)
         self.trunk = trunk
-        self.gain = zeroed(nn.Conv2d(width, 64, 1))
+        self.gain = zeroed(Conv(width, 64, 1))
         self.own_gain = nn.Parameter(torch.zeros(1, 64, 1, 1))
-        self.offset = zeroed(nn.Conv2d(width, 64, 1))
+        self.offset = zeroed(Conv(width, 64, 1))
         window = torch.sin(torch.pi * (torch.arange(8) + 0.5) / 8)
         # 8x8 filters at stride 4 run fastest as 2x2 filters on 4x4 cells.
         synthesis = functional.pixel_unshuffle(BASIS * window[:, None] * window * 0.6, 4)
@@ -93,11 +119,13 @@ class Stage(nn.Module):
         self.register_buffer("analysis", functional.pixel_unshuffle(BASIS, 4))
         self.register_buffer("is_ac", (torch.arange(64) > 0).float().reshape(1, 64, 1, 1))
 
-    def terms_of(self, plane: Tensor) -> tuple[Tensor, Tensor]:
+    def analysed(self, plane: Tensor) -> Tensor:
         before, after = self.shift, 4 - self.shift
         plane = plane.detach()  # as good as training through the transform, and faster
         padded = functional.pad(plane, (before, after, before, after), mode="replicate")
-        terms = functional.conv2d(to_cells(padded, 4), self.analysis)
+        return functional.conv2d(to_cells(padded, 4), self.analysis)
+
+    def compressed(self, terms: Tensor) -> tuple[Tensor, Tensor]:
         size = (terms.abs() + 1).log() * 0.5
         return terms * (-size).exp() * self.is_ac, size
 
@@ -105,16 +133,24 @@ class Stage(nn.Module):
         return features + self.read_signed(terms[0]) + self.read_size(terms[1])
 
     def change(self, terms: tuple[Tensor, Tensor], features: Tensor) -> Tensor:
-        (signed, size), before, after = terms, self.shift, 4 - self.shift
+        signed, size = terms
         gain = torch.tanh(self.gain(features) + self.own_gain * size)
-        change = gain * signed + self.offset(features)
-        change = functional.pixel_shuffle(functional.conv2d(change, self.synthesis, padding=1), 4)
-        return change[..., before:-after, before:-after]
+        return gain * signed + self.offset(features)
 
-    def forward(self, plane: Tensor, features: Tensor) -> tuple[Tensor, Tensor]:
-        terms = self.terms_of(plane)
+    def synthesised(self, change: Tensor) -> Tensor:
+        before, after = self.shift, 4 - self.shift
+        plane = functional.pixel_shuffle(functional.conv2d(change, self.synthesis, padding=1), 4)
+        return plane[..., before:-after, before:-after]
+
+    def refine(self, analysed: Tensor, features: Tensor) -> tuple[Tensor, Tensor]:
+        """Nearly all of the work, and the part that is worth compiling."""
+        terms = self.compressed(analysed)
         features = self.trunk(self.read(terms, features))
         return self.change(terms, features), features
+
+    def forward(self, plane: Tensor, features: Tensor) -> tuple[Tensor, Tensor]:
+        change, features = self.refine(self.analysed(plane), features)
+        return self.synthesised(change), features
 
 
 def _far_sighted_trunk(width: int) -> nn.Sequential:
@@ -130,13 +166,13 @@ class LumaNetwork(nn.Module):
         trunks = [nn.Sequential(*(Residual(width, 1) for _ in range(n))) for n in (3, 3, 4)]
         if large:
             trunks += [_far_sighted_trunk(width), _far_sighted_trunk(width)]
-        self.read_blocks = nn.Conv2d(128, 64, 1)
-        self.read_table = nn.Conv2d(64, 64, 1)
-        self.spread_blocks = nn.Conv2d(64, 4 * width, 1)
+        self.read_blocks = Conv(128, 64, 1)
+        self.read_table = Conv(64, 64, 1)
+        self.spread_blocks = Conv(64, 4 * width, 1)
         self.stages = nn.ModuleList(
             Stage(width, trunk, shift=0 if index % 2 else 2) for index, trunk in enumerate(trunks)
         )
-        self.read_shift = nn.ModuleList(nn.Conv2d(16, width, 1) for _ in trunks[1:])
+        self.read_shift = nn.ModuleList(Conv(16, width, 1) for _ in trunks[1:])
         self.spreads = nn.ModuleList(Spread(width) for _ in trunks)
         self.register_buffer("is_ac", (torch.arange(64) > 0).float().reshape(1, 64, 1, 1))
 
@@ -168,16 +204,16 @@ class ChromaNetwork(nn.Module):
 
     def __init__(self, width: int = 32) -> None:
         super().__init__()
-        self.read_chroma = nn.Conv2d(32, width, 1)
-        self.read_luma = nn.Conv2d(48, width, 1)
-        self.read_level = nn.Conv2d(3, width, 1)
-        self.read_setting = nn.Sequential(nn.Conv2d(66, 32, 1), nn.ReLU(), nn.Conv2d(32, width, 1))
-        self.read_position = nn.Conv2d(16, width, 1)
+        self.read_chroma = Conv(32, width, 1)
+        self.read_luma = Conv(48, width, 1)
+        self.read_level = Conv(3, width, 1)
+        self.read_setting = nn.Sequential(Conv(66, 32, 1), nn.ReLU(), Conv(32, width, 1))
+        self.read_position = Conv(16, width, 1)
         coarsest = Coarse(48, nn.Sequential(Residual(64), Residual(64)), 64)
         coarse = Coarse(width, nn.Sequential(Residual(48), coarsest, Residual(48)), 48)
         self.trunk = nn.Sequential(Residual(width, 1), coarse, Residual(width, 1))
-        self.offset = zeroed(nn.Conv2d(width, 32, 1))
-        self.slopes = zeroed(nn.Conv2d(width, 6, 1))
+        self.offset = zeroed(Conv(width, 32, 1))
+        self.slopes = zeroed(Conv(width, 6, 1))
         self.spread = Spread(width)
 
     def forward(

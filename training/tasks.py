@@ -66,11 +66,16 @@ def luma_errors(network: LumaNetwork, patches: np.ndarray, rng: np.random.Genera
 
 
 def restore_chroma(
-    network: ChromaNetwork, patches: np.ndarray, rng: np.random.Generator, guide: Callable
+    network: ChromaNetwork,
+    patches: np.ndarray,
+    rng: np.random.Generator,
+    guide: Callable,
+    doubt: float = 0,
 ) -> tuple[Tensor, Tensor, Tensor, tuple[Tensor, Tensor]]:
     """The clean planes, restored luma, decoded chroma, and restored chroma with its log spread.
 
-    ``guide`` restores the luma, so that the network sees what it will see in use.
+    ``guide`` restores the luma, so that the network sees what it will see in use. ``doubt`` is as
+    in the package's `doubt_strays`.
     """
     clean = torch.tensor(to_ycc(patches))
     count, _, side, _ = clean.shape
@@ -92,9 +97,11 @@ def restore_chroma(
     edges[:, :, :: 8 * factors[0]] = edges[:, :, :, :: 8 * factors[1]] = 1
     sampling = torch.tensor(factors).log2().reshape(1, 2, 1, 1).expand(count, 2, 1, 1)
     chroma, spread = network(decoded, luma, edges, tables[:, 1], sampling)
-    excess = block_dct(reduce(chroma)) - centres
-    excess = excess - torch.clamp(excess, -table / 2, table / 2)
-    chroma = chroma - 0.9 * enlarge(block_idct(excess), "nearest")
+    offset = (block_dct(reduce(chroma)) - centres) / table
+    inside = offset.clamp(-0.5, 0.5)
+    inside = inside / (1 + doubt * (offset - inside).square().mean(1, keepdim=True).detach())
+    # Stopping short lets a little gradient through.
+    chroma = chroma + 0.9 * enlarge(block_idct((inside - offset) * table), "nearest")
     return clean, luma, decoded, (chroma, spread)
 
 

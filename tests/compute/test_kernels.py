@@ -292,3 +292,16 @@ def test_clusters_and_their_shortcuts(noise):
         thresholds,
         atol=0.01,
     )
+
+
+@pytest.mark.parametrize("factors", [(1, 1), (2, 2), (1, 2)])
+def test_doubt_spares_blocks_in_their_bins_and_centres_those_far_outside(factors):
+    rng, table = np.random.default_rng(0), np.full((8, 8), 6, np.float32)
+    levels = rng.integers(-3, 4, (1, 2, 8, 8)).astype(np.float32)
+    offsets = rng.uniform(-0.49, 0.49, levels.shape).astype(np.float32)
+    offsets[0, 1] *= 20
+    plane = blocks.repeat(blocks.block_idct((levels + offsets) * table), *factors).copy()
+    blocks.doubt_strays(plane, levels, table, 8)
+    after = blocks.block_dct(blocks.average(plane, *factors)) / table - levels
+    np.testing.assert_allclose(after[0, 0], offsets[0, 0], atol=1e-4)
+    assert np.abs(after[0, 1]).max() < 0.05

@@ -1,6 +1,7 @@
 """`learned`, beyond what all methods promise."""
 
 import hashlib
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from helpers import encode, gain, large_photo, photo, pillow, psnr, share_in_bin
 from skimage import data
 
 import napari_jpeg_restore as jr
+from benchmarks.drawings import text
 from benchmarks.measuring import spot_field
 from napari_jpeg_restore.methods.learned import background
 from napari_jpeg_restore.methods.learned.parameters import FOLDER
@@ -55,7 +57,7 @@ def test_grey_saved_as_colour_stays_grey():
     [
         ("1", {}, "luma chroma"),
         (1, {"keep_rgb": True}, "luma"),
-        ("2", {}, "luma chroma-2 background-2"),
+        ("2", {}, "luma-fine luma-coarse chroma-2 background-2"),
         ("2", {"keep_rgb": True}, "rgb-2 background-2"),
     ],
 )
@@ -66,7 +68,11 @@ def test_the_record_names_the_weights(model, how, files):
         f"{name}.npz": hashlib.sha256((FOLDER / f"{name}.npz").read_bytes()).hexdigest()
         for name in files.split()
     }
-    assert sum(path.stat().st_size for path in FOLDER.iterdir()) < 10_000_000
+
+
+def test_the_package_fits_a_20_mb_wheel_even_uncompressed():
+    files = [path for path in Path(jr.__file__).parent.rglob("*") if path.is_file()]
+    assert sum(path.stat().st_size for path in files if "__pycache__" not in path.parts) < 20e6
 
 
 @pytest.mark.parametrize("quality", [50, 75, 95, 100])
@@ -159,3 +165,11 @@ def test_keeping_means_keeps_an_objects_contrast(method):
     plain, kept = (jr.restore(file, method, keep_means=keep) for keep in (False, True))
     errors = [abs((one.image - original)[is_inside].mean()) for one in (plain, kept)]
     assert errors[1] < errors[0] and jr.verify(kept, file)
+
+
+@pytest.mark.parametrize("quality", [80, 92, 97])
+@pytest.mark.parametrize("inks", [("magenta", "green"), ("blue", "orange")], ids=str)
+def test_never_worse_on_saturated_text(quality, inks):
+    original = text(*inks)[:96, :96]
+    file = encode(original, quality, subsampling=0)
+    assert psnr(jr.restore(file).image, original) > psnr(pillow(file), original) - 0.02

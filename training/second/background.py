@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import torch
 from data import to_ycc
-from networks import block_idct, typical_step, zeroed
+from networks import Conv, block_idct, typical_step, zeroed
 from scipy.ndimage import gaussian_filter
 from tasks import draw_encoders, quantise
 from torch import Tensor, nn
@@ -26,12 +26,12 @@ class Network(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.read_blocks = nn.Conv2d(64 + 12, _WIDTH, 1)
-        self.read_table = nn.Conv2d(64, _WIDTH, 1)
+        self.read_blocks = Conv(64 + 12, _WIDTH, 1)
+        self.read_table = Conv(64, _WIDTH, 1)
         self.trunk = nn.Sequential(*(Gated(_WIDTH) for _ in range(3)))
-        self.gain = zeroed(nn.Conv2d(_WIDTH, 64, 1))
-        self.offset = zeroed(nn.Conv2d(_WIDTH, 64, 1))
-        self.spread_gain = zeroed(nn.Conv2d(_WIDTH, 1, 1))
+        self.gain = zeroed(Conv(_WIDTH, 64, 1))
+        self.offset = zeroed(Conv(_WIDTH, 64, 1))
+        self.spread_gain = zeroed(Conv(_WIDTH, 1, 1))
 
     def forward(self, levels: Tensor, table: Tensor) -> tuple[Tensor, Tensor]:
         step, (rows, columns), means = typical_step(table), levels.shape[2:], levels[:, :1]

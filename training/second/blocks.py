@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import torch
-from networks import Coarse, Residual, zeroed
+from networks import Coarse, Conv, Residual, zeroed
 from torch import Tensor, nn
 
 WIDTH = 64
@@ -14,7 +14,7 @@ class Gated(Residual):
 
     def __init__(self, width: int, second_kernel: int = 1) -> None:
         super().__init__(width, second_kernel)
-        self.gate = zeroed(nn.Conv2d(width, width, 1))
+        self.gate = zeroed(Conv(width, width, 1))
 
     def forward(self, features: Tensor) -> Tensor:
         hidden = self.first(features).relu()

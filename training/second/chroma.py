@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from networks import ChromaNetwork, Coarse
+from networks import ChromaNetwork, Coarse, block_idct, typical_step
 from tasks import YCC_TO_RGB, restore_chroma
 from torch import Tensor, nn
 from torch.nn import functional
@@ -18,8 +18,8 @@ from .loss import Batch
 
 EXIT_WEIGHTS = (1,)
 BATCH, SIDE = 6, 128
-draw = partial(corpus.draw, colour=True, histology=0.08, micro=0.25)
-_GUIDE = Path(__file__).parents[1] / "weights" / "luma-2.pt"
+draw = partial(corpus.draw, colour=True, histology=0.08, micro=0.25, two_inks=0.04)
+_GUIDES = Path(__file__).parents[1] / "weights"
 
 
 class Network(ChromaNetwork):
@@ -31,18 +31,23 @@ class Network(ChromaNetwork):
 
 
 @cache
-def _luma_network() -> luma.Network:
+def _luma_network(name: str) -> luma.Network:
     network = luma.Network().to(memory_format=torch.channels_last)
-    network.load_state_dict(torch.load(_GUIDE)["network"])
+    network.load_state_dict(torch.load(_GUIDES / f"luma-{name}.pt")["network"])
     return network
 
 
-def _guide(levels: Tensor, table: Tensor) -> list[tuple[Tensor, Tensor]]:
-    return _luma_network()(levels, table, exits=(1,))
+def _guide(levels: Tensor, table: Tensor) -> list[tuple[Tensor]]:
+    """Luma as `fast` restores it."""
+    planes, is_coarse = block_idct(levels), typical_step(table).flatten() > luma.COARSE_STEP
+    for name, own in (("fine", ~is_coarse), ("coarse", is_coarse)):
+        if own.any():
+            planes[own] = _luma_network(name)(levels[own], table[own], exits=(1,))[0][0]
+    return [(planes,)]
 
 
 def run(network: Network, patches: np.ndarray, rng: np.random.Generator, training: bool) -> Batch:
-    clean, guide, decoded, output = restore_chroma(network, patches, rng, _guide)
+    clean, guide, decoded, output = restore_chroma(network, patches, rng, _guide, doubt=8)
 
     def to_pixels(chroma: Tensor) -> Tensor:
         lightness = clean[:, :1] if chroma is true_chroma else guide

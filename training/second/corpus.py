@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import synthetic
 from data import at_scales, draw_patch, split
+from scipy.ndimage import shift
 
 # Crops of one repository can share a scene, so these are held out whole.
 HELD_OUT_REPOSITORIES = {
@@ -32,7 +33,7 @@ SHARES = {
     "noise": 0.015,
     "cells": 0.02,
 }
-_PADDED_SHARE = 0.15
+_PADDED_SHARE, _APART_SHARE = 0.15, 0.1
 Pools = dict[str, list[np.ndarray]]
 
 
@@ -60,6 +61,27 @@ def flat_cells(rng: np.random.Generator, photo: np.ndarray, side: int) -> np.nda
         colours = small[top : top + count, left : left + count]
     top, left = rng.integers(cell, size=2) * (rng.random() < 0.15)
     return colours.repeat(cell, 0).repeat(cell, 1)[top : top + side, left : left + side]
+
+
+def in_two_inks(rng: np.random.Generator, patch: np.ndarray) -> np.ndarray:
+    """Labels and overlays: colour that follows brightness exactly, and is often saturated."""
+    ink, ground = (
+        255 * rng.integers(2, size=3) if rng.random() < 0.6 else rng.integers(256, size=3)
+        for _ in range(2)
+    )
+    return np.rint(ground + (ink - ground) * patch[..., 1:2] / 255).astype(np.float32)
+
+
+def with_planes_apart(rng: np.random.Generator, pools: Pools, patch: np.ndarray) -> np.ndarray:
+    """Several dyes in one image, or lenses and cameras that put the colours out of register."""
+    patch = patch.copy()
+    for plane in rng.permutation(3)[: rng.integers(1, 3)]:
+        if rng.random() < 0.5:
+            patch[..., plane] = draw_patch(rng, pools, len(patch), False, "micro").max(2)
+        else:
+            moved = shift(patch[..., plane], rng.uniform(-1.3, 1.3, 2), mode="nearest")
+            patch[..., plane] = np.clip(np.rint(moved), 0, 255)
+    return patch
 
 
 def load_corpus(images: Path, cache_file: Path) -> Pools:
@@ -105,8 +127,14 @@ def draw(
             edge = 8 * rng.integers(2, side // 8 - 1)
             patch[edge:] = draw_patch(rng, pools, side, colour, "photo")[edge:]
             patch = np.rot90(patch, rng.integers(4))
+    elif kind == "two_inks":
+        patch = draw_patch(rng, pools, side, False, str(rng.choice(["text", "screen"])))
+        low, high = patch.min(), patch.max()
+        patch = in_two_inks(rng, (patch - low) * 255 / max(high - low, 64))
     else:
         patch = draw_patch(rng, pools, side, colour, kind)
+    if colour and rng.random() < _APART_SHARE:
+        patch = with_planes_apart(rng, pools, patch)
     if rng.random() < _PADDED_SHARE:
         rows, columns = rng.integers(8, size=2)
         shown = patch[: side - rows, : side - columns]

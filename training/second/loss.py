@@ -10,7 +10,7 @@ from tasks import clipped, laplace_loss, mse
 from torch import Tensor
 from torch.nn import functional
 
-_MEAN_SIDE, _MEAN_WEIGHT = 12, 0.06  # about a small nucleus
+_MEAN_SIDE = 12  # about a small nucleus
 
 
 @dataclass
@@ -20,6 +20,7 @@ class Batch:
     outputs: list[tuple[Tensor, Tensor]]  # planes and log spread, at each exit
     to_pixels: Callable[[Tensor], Tensor] | None = None  # for planes that are not pixels already
     counted: Tensor | float = 1.0  # zero where the network will not be used
+    mean_weight: float = 0.06  # of the error in local means
 
     def pixels(self, planes: Tensor) -> Tensor:
         return self.to_pixels(planes) if self.to_pixels else planes
@@ -49,15 +50,12 @@ def _weights(ordinary: Tensor, floor: float) -> Tensor:
 
 
 def loss_of(batch: Batch, exit_weights: tuple[float, ...]) -> Tensor:
-    """A late exit may hold only the first of the patches."""
-    total = torch.zeros(())
+    total, ordinary = torch.zeros(()), batch.error(batch.decoded)
+    by_pixel = _weights(mse(ordinary), 0.3)
+    by_mean = batch.mean_weight * _weights(mean_error(ordinary), 0.02)
     for weight, (planes, spread) in zip(exit_weights, batch.outputs, strict=True):
-        ordinary, clean = (
-            one[: len(planes)] for one in (batch.error(batch.decoded), batch.pixels(batch.clean))
-        )
-        error = (clipped(batch.pixels(planes)) - clean) * batch.counted
-        by_pixel, by_mean = _weights(mse(ordinary), 0.3), _weights(mean_error(ordinary), 0.02)
-        own = (by_pixel * mse(error)).sum() + _MEAN_WEIGHT * (by_mean * mean_error(error)).sum()
+        error = (clipped(batch.pixels(planes)) - batch.pixels(batch.clean)) * batch.counted
+        own = (by_pixel * mse(error) + by_mean * mean_error(error)).sum()
         of_planes = planes - batch.clean if batch.to_pixels else error
         total = total + weight * own + 0.01 * laplace_loss(of_planes, spread * batch.counted)
     return total

@@ -1,11 +1,15 @@
-"""The luma network, with an exit for each effort, and its simulated compression."""
+"""The luma networks, one for coarse tables and one for fine, and their simulated compression."""
 
 from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import torch
 from data import to_ycc
-from networks import Spread, Stage, block_dct, block_idct, to_cells, typical_step
+from networks import Conv, Spread, Stage, block_dct, block_idct, to_cells, typical_step
 from tasks import draw_encoders, quantise
 from torch import Tensor, nn
 from torch.nn import functional
@@ -14,12 +18,10 @@ from . import corpus
 from .blocks import WIDTH, trunks_of
 from .loss import Batch
 
-DESIGN = "GG|GD|GDG|GUG|GUG|GUG"
-EXITS, EXIT_WEIGHTS = (1, 3, 6), (0.08, 1, 0.5)
-BATCH, SIDE = 10, 96
-_DEEP_BATCH = 4  # the stages past the default exit are most of the work, and see fewer patches
+DESIGN = "GG|GD|GDG"
+EXITS = (1, 3)
+COARSE_STEP = 20  # where the package changes networks; their training ranges overlap around it
 _ESTIMATED_SHARE = 0.05
-draw = corpus.draw
 
 
 class Network(nn.Module):
@@ -28,13 +30,13 @@ class Network(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         trunks = trunks_of(DESIGN)
-        self.read_blocks = nn.Conv2d(128, 64, 1)
-        self.read_table = nn.Conv2d(64, 64, 1)
-        self.spread_blocks = nn.Conv2d(64, 4 * WIDTH, 1)
+        self.read_blocks = Conv(128, 64, 1)
+        self.read_table = Conv(64, 64, 1)
+        self.spread_blocks = Conv(64, 4 * WIDTH, 1)
         self.stages = nn.ModuleList(
             Stage(WIDTH, trunk, shift=0 if index % 2 else 2) for index, trunk in enumerate(trunks)
         )
-        self.read_shift = nn.ModuleList(nn.Conv2d(16, WIDTH, 1) for _ in trunks[1:])
+        self.read_shift = nn.ModuleList(Conv(16, WIDTH, 1) for _ in trunks[1:])
         self.spreads = nn.ModuleList(Spread(WIDTH) for _ in trunks)
         self.register_buffer("is_ac", (torch.arange(64) > 0).float().reshape(1, 64, 1, 1))
 
@@ -51,11 +53,6 @@ class Network(nn.Module):
         decoded, half_bin = (block_idct(centres) + 128) / unit, table / (2 * unit)
         moved, push, outputs = 0, 0, []
         for index, stage in enumerate(self.stages[: max(exits)]):
-            if index == EXITS[1] and torch.is_grad_enabled():
-                state = features, moved, push, decoded, half_bin, unit, step
-                features, moved, push, decoded, half_bin, unit, step = (
-                    one[:_DEEP_BATCH] for one in state
-                )
             if index:
                 features = features + self.read_shift[index - 1](to_cells(moved, 4))
             change, features = stage(decoded + moved, features)
@@ -76,12 +73,41 @@ def _estimated(levels: Tensor, table: Tensor, rng: np.random.Generator) -> Tenso
     return (block_dct(again) / table).round()
 
 
-def run(network: Network, patches: np.ndarray, rng: np.random.Generator, training: bool) -> Batch:
-    clean = torch.tensor(to_ycc(patches)[:, :1])
-    tables, lean = draw_encoders(rng, len(clean))
-    table = tables[:, 0]
-    levels = quantise(clean, table, lean)
-    for k in np.flatnonzero(rng.random(len(clean)) < _ESTIMATED_SHARE * training):
-        levels[k : k + 1] = _estimated(levels[k : k + 1], table[k : k + 1], rng)
-    outputs = network(levels.contiguous(memory_format=torch.channels_last), table)
-    return Batch(clean, block_idct(levels * table), outputs)
+@dataclass(frozen=True)
+class Task:
+    """Training for the tables whose typical step lies within ``steps``."""
+
+    steps: tuple[float, float]
+    draw: Callable[..., np.ndarray]
+    BATCH: int
+    SIDE: int
+    mean_weight: float
+    Network = Network
+    EXIT_WEIGHTS = (0.08, 1)
+
+    def _draw_encoder(self, rng: np.random.Generator) -> tuple[Tensor, Tensor]:
+        while True:
+            tables, lean = draw_encoders(rng, 1)
+            if self.steps[0] < typical_step(tables[:, 0]) < self.steps[1]:
+                return tables[:, 0], lean
+
+    def run(
+        self, network: nn.Module, patches: np.ndarray, rng: np.random.Generator, training: bool
+    ) -> Batch:
+        clean = torch.tensor(to_ycc(patches)[:, :1])
+        table, lean = map(torch.cat, zip(*(self._draw_encoder(rng) for _ in clean), strict=True))
+        levels = quantise(clean, table, lean)
+        for k in np.flatnonzero(rng.random(len(clean)) < _ESTIMATED_SHARE * training):
+            levels[k : k + 1] = _estimated(levels[k : k + 1], table[k : k + 1], rng)
+        outputs = network(levels.contiguous(memory_format=torch.channels_last), table)
+        return Batch(clean, block_idct(levels * table), outputs, mean_weight=self.mean_weight)
+
+
+COARSE = Task((COARSE_STEP - 3, np.inf), partial(corpus.draw, photo=0.25), 7, 80, 0.06)
+FINE = Task(
+    (0, COARSE_STEP + 4),
+    partial(corpus.draw, micro=0.22, histology=0.04, faint_spots=0.015),
+    11,
+    64,
+    0.15,
+)

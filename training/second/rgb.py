@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import torch
 from data import standard_tables
-from networks import Spread, Stage, block_dct, block_idct, to_cells, typical_step
+from networks import Conv, Spread, Stage, block_dct, block_idct, to_cells, typical_step
 from tasks import draw_encoders, quantise
 from torch import Tensor, nn
 from torch.nn import functional
@@ -19,7 +19,7 @@ from .loss import Batch
 DESIGN = "GG|GD|GDG|GD"
 EXITS, EXIT_WEIGHTS = (2, 4), (0.2, 1)
 BATCH, SIDE = 8, 64
-draw = partial(corpus.draw, colour=True, histology=0.3)
+draw = partial(corpus.draw, colour=True, histology=0.3, two_inks=0.02)
 
 # The mean of R, G and B, and two differences that are as noisy as one plane.
 _OPPONENT = torch.tensor(
@@ -54,15 +54,15 @@ class Network(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         trunks = trunks_of(DESIGN)
-        self.read_blocks = nn.Conv2d(3 * 128, 64, 1)
-        self.read_table = nn.Conv2d(3 * 64, 64, 1)
-        self.spread_blocks = nn.Conv2d(64, 4 * WIDTH, 1)
+        self.read_blocks = Conv(3 * 128, 64, 1)
+        self.read_table = Conv(3 * 64, 64, 1)
+        self.spread_blocks = Conv(64, 4 * WIDTH, 1)
         shifts = [0 if index % 2 else 2 for index in range(len(trunks))]
         self.stages = nn.ModuleList(map(partial(Stage, WIDTH), trunks, shifts))
         self.colours = nn.ModuleList(
             nn.ModuleList(Stage(WIDTH, nn.Identity(), shift) for _ in range(2)) for shift in shifts
         )
-        self.read_shift = nn.ModuleList(nn.Conv2d(48, WIDTH, 1) for _ in trunks[1:])
+        self.read_shift = nn.ModuleList(Conv(48, WIDTH, 1) for _ in trunks[1:])
         self.spreads = nn.ModuleList(Spread(WIDTH) for _ in trunks)
         self.register_buffer("is_ac", (torch.arange(64) > 0).float().reshape(1, 64, 1, 1))
 
@@ -90,11 +90,13 @@ class Network(nn.Module):
             brightness, differences = (opponent + shift).split([1, 2], 1)
             planes = [brightness, *(differences - slopes * brightness - intercepts).split(1, 1)]
             parts = [stage, *colours]
-            terms = [part.terms_of(plane) for part, plane in zip(parts, planes, strict=True)]
+            terms = [p.compressed(p.analysed(own)) for p, own in zip(parts, planes, strict=True)]
             for part, own in zip(parts, terms, strict=True):
                 features = part.read(own, features)
             features = stage.trunk(features)
-            first, *rest = (p.change(own, features) for p, own in zip(parts, terms, strict=True))
+            first, *rest = (
+                p.synthesised(p.change(own, features)) for p, own in zip(parts, terms, strict=True)
+            )
             change = torch.cat([first, torch.cat(rest, 1) + slopes * first], 1)
             push = push + _mixed(_OPPONENT.inverse(), change).flatten(0, 1).unsqueeze(1)
             moved = by_image(block_idct(torch.tanh(block_dct(push) / half_bin) * half_bin))
@@ -108,7 +110,7 @@ def run(network: Network, patches: np.ndarray, rng: np.random.Generator, trainin
     clean = torch.tensor(np.moveaxis(patches, -1, 1) - 128).contiguous()
     pairs, lean = draw_encoders(rng, len(clean))
     for k in np.flatnonzero(rng.random(len(clean)) < 0.5):  # the qualities of slide scanners
-        pairs[k] = torch.tensor(standard_tables(int(rng.integers(30, 96)))).reshape(2, 64, 1, 1)
+        pairs[k] = torch.tensor(standard_tables(int(rng.integers(30, 99)))).reshape(2, 64, 1, 1)
     tables = torch.cat([pair[[0, 1, 1] if rng.random() < 0.12 else [0, 0, 0]] for pair in pairs])
     levels = quantise(clean.flatten(0, 1).unsqueeze(1), tables, lean.repeat_interleave(3, 0))
     return Batch(clean, block_idct(levels * tables).reshape(clean.shape), network(levels, tables))

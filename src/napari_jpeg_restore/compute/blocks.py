@@ -93,6 +93,20 @@ def pull_to_bins(plane: Array, levels: Array, table: Array, reach: Array, pull: 
 
 
 @fused
+def doubt_strays(plane: Array, levels: Array, table: Array, doubt: float) -> None:
+    """In place, move into the bins, and on towards their centres in blocks that were far outside.
+
+    An estimate that misses by several bins says little of where in a bin the truth lies, and
+    the nearest edge has four times the squared error of the centre.
+    """
+    xp, (tall, wide) = namespace(plane), factors_of(plane, levels)
+    offset = block_dct(average(plane, tall, wide)) / table - levels
+    inside = xp.clip(offset, -0.5, 0.5)
+    inside /= 1 + doubt * xp.square(offset - inside).mean(axis=(2, 3), keepdims=True)
+    plane += repeat(block_idct((inside - offset) * table), tall, wide)
+
+
+@fused
 def squeezed(push: Array, reach: Array) -> Array:
     """With each coefficient smoothly limited to ``reach``."""
     terms = block_dct(push)

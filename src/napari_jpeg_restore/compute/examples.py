@@ -183,6 +183,7 @@ EXAMPLES: dict[str, Callable[[Generator], tuple]] = {
     "average": lambda rng: (_noise(rng, *_size(rng, 12)), *_size(rng)),
     "interpolate": lambda rng: (_noise(rng, *_size(rng, 3)), *_size(rng)),
     "pull_to_bins": _pulling,
+    "doubt_strays": lambda rng: (*_pulling(rng)[:3], 8.0),
     "squeezed": lambda rng: (_noise(rng, *_size(rng, 8)), _steps(rng, 8, 8)),
     "pad_edges": lambda rng: (_noise(rng, *_size(rng)), *_size(rng, least=0)),
     "box_mean": lambda rng: (_noise(rng, *_size(rng, 3)),),

@@ -33,6 +33,20 @@ KERNEL pull_to_bins(float* plane, const float* levels, const float* table, const
   cell.subtract(transform(pull[k] * beyond, false));
 }
 
+KERNEL doubt_strays(float* plane, const float* levels, const float* table, float doubt, int tall,
+                    int wide) {
+  __shared__ float misses[64];
+  const int k = threadIdx.x;
+  const Cell cell(plane, 8 * gridDim.x * wide, tall, wide, blockIdx.y, blockIdx.x);
+  const float offset = transform(cell.mean(), true) / table[k] - levels[term_index()];
+  const float inside = clipped(offset, -0.5f, 0.5f);
+  misses[k] = (offset - inside) * (offset - inside);
+  __syncthreads();
+  float sum = 0;
+  for (int other = 0; other < 64; other++) sum += misses[other];
+  cell.subtract(transform((offset - inside / (1 + doubt * sum / 64)) * table[k], false));
+}
+
 KERNEL squeezed(float* push, const float* reach, float* moved) {
   const int width = 8 * gridDim.x, k = threadIdx.x;
   const float term = transform(Cell(push, width, 1, 1, blockIdx.y, blockIdx.x)[0], true);

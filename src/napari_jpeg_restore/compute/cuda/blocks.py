@@ -38,6 +38,11 @@ def pull_to_bins(plane: Array, levels: Array, table: Array, reach: Array, pull: 
     KERNELS.for_blocks("pull_to_bins", levels, plane, levels, table, reach, pull, *factors)
 
 
+def doubt_strays(plane: Array, levels: Array, table: Array, doubt: float) -> None:
+    factors = factors_of(plane, levels)
+    KERNELS.for_blocks("doubt_strays", levels, plane, levels, table, float(doubt), *factors)
+
+
 def squeezed(push: Array, reach: Array) -> Array:
     moved, grid = empty(*push.shape), (push.shape[1] // 8, len(push) // 8)
     KERNELS.launch("squeezed", grid, 64, push, reach, moved)

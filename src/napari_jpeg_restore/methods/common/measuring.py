@@ -13,7 +13,7 @@ from .options import option
 
 # Fitted to the training images' nuclei, and to generated spots.
 _MEAN_PASSES, _MEAN_ROUNDS = 5, 3
-_GRAIN_PASSES, _GRAIN_POWER, _MOST_GAIN, _LEAST_VARIANCE = 9, 0.42, 1.5, 0.05
+_GRAIN_PASSES, _GRAIN_POWER, _MOST_GAIN, _LEAST_VARIANCE = 9, 0.33, 1.5, 0.05
 
 
 def _blurred(plane: Array, passes: int) -> Array:

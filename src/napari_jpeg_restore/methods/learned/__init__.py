@@ -26,7 +26,7 @@ from .parameters import sha256_of
 class Options:
     effort: str = option(
         "normal",
-        "fast: a third of the network. normal: all of it. best: a larger network, averaged over "
+        "fast: a third of the network. normal: all of it. best: two networks, averaged over "
         "eight runs and refined from similar patches; a little closer, in over ten times the time.",
         choices=("fast", "normal", "best"),
     )

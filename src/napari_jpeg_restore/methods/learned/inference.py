@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...compute.blocks import doubt_strays
 from ...compute.dispatch import Array, namespace
 from ...compute.progress import Steps, substeps
 from ...jpeg.bins import Bins
@@ -40,13 +41,14 @@ def _seen_in(view: View, levels: Array, table: Array) -> tuple[Array, Array]:
     return levels, table
 
 
-def _in_view(bins: Bins, run: Run, view: View) -> Array:
+def _in_view(bins: Bins, run: Run, number: int) -> Array:
     """One plane or R, G and B, and perhaps their log spread."""
-    xp, effort = bins.xp, run.effort
+    xp, effort, view = bins.xp, run.effort, _FLIPS[number]
     seen = [_seen_in(view, *pair) for pair in zip(bins.levels, bins.tables, strict=True)]
     if len(seen) == 1:
-        network = load_parameters(effort.luma, xp)
-        plane, log_error = run_luma(network, effort.stages, *seen[0], bins.step)
+        luma = effort.lumas[number % len(effort.lumas)]
+        network = load_parameters(luma.file_for(bins.step), xp)
+        plane, log_error = run_luma(network, luma.stages, *seen[0], bins.step)
         outputs = plane[None]
     else:
         assert run.model.rgb
@@ -60,17 +62,17 @@ def _in_view(bins: Bins, run: Run, view: View) -> Array:
 
 def _restore_alone(bins: Bins, run: Run) -> Steps[Array]:
     """Channels that need no guide, and their log spread, at their own resolution."""
-    effort, views = run.effort, _FLIPS[: run.effort.views]
+    effort, views = run.effort, run.effort.views
     yield 0.0
-    total = bins.xp.ascontiguousarray(_in_view(bins, run, views[0]))
-    for done, view in enumerate(views[1:], 1):
-        yield done / (len(views) + 1)
-        total += _in_view(bins, run, view)
-    if views[1:]:
-        total /= len(views)
+    total = bins.xp.ascontiguousarray(_in_view(bins, run, 0))
+    for number in range(1, views):
+        yield number / (views + 1)
+        total += _in_view(bins, run, number)
+    if views > 1:
+        total /= views
     if effort.low_rank and not run.is_joint:  # the networks see too little of a repeating texture
         work = low_rank_pass(bins, [total[0]], _LOW_RANK_WIDTH)
-        similar = yield from substeps(work, len(views), len(views) + 1)
+        similar = yield from substeps(work, views, views + 1)
         total[0] += effort.low_rank * (similar - total[0])
     return total
 
@@ -118,6 +120,9 @@ def restore_planes(bins: Bins, run: Run) -> Steps[Array]:
             outputs = _restore_chroma(bins, planes[0], pair, run)
             for slot, channel in enumerate(pair):
                 planes[channel] = outputs[slot]
+                if model.chroma_doubt:
+                    levels, table = bins.levels[channel], bins.tables[channel]
+                    doubt_strays(planes[channel], levels, table, model.chroma_doubt)
                 if run.with_error:
                     error_std[channel] = model.chroma_deviation * xp.exp(outputs[2])
         if run.with_error:  # the encoder rounded Y, Cb and Cr, which the networks cannot see

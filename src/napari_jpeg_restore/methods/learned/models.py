@@ -4,10 +4,27 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+_COARSE_STEP = 20  # the typical step of libjpeg's table at about Q39
+
+
+class Luma(NamedTuple):
+    """The weights for fine tables and for coarse ones, and how many of their stages to run."""
+
+    fine: str
+    coarse: str
+    stages: int
+
+    def file_for(self, step: float) -> str:
+        return self.coarse if step > _COARSE_STEP else self.fine
+
+
+_FAST_1, _NORMAL_1 = (Luma("luma.npz", "luma.npz", stages) for stages in (1, 3))
+_FAST_2, _NORMAL_2 = (Luma("luma-fine.npz", "luma-coarse.npz", stages) for stages in (1, 3))
+_BEST_1 = Luma("luma-best.npz", "luma-best.npz", 5)
+
 
 class Effort(NamedTuple):
-    luma: str
-    stages: int
+    lumas: tuple[Luma, ...]  # they take the views in turn
     views: int  # how many flipped and transposed runs to average
     halo: int
     low_rank: float = 0  # how far to go towards what similar patches suggest
@@ -27,14 +44,15 @@ class Model(NamedTuple):
     tail_power: float
     chroma_deviation: float
     background_deviation: float = 1.3
+    chroma_doubt: float = 0  # see `doubt_strays`
 
 
 MODELS = {
     "2": Model(
         {
-            "fast": Effort("luma.npz", stages=1, views=1, halo=32, rgb_stages=2),
-            "normal": Effort("luma.npz", stages=3, views=1, halo=32, rgb_stages=4),
-            "best": Effort("luma-best.npz", stages=5, views=8, halo=48, low_rank=0.5, rgb_stages=4),
+            "fast": Effort((_FAST_2,), views=1, halo=32, rgb_stages=2),
+            "normal": Effort((_NORMAL_2,), views=1, halo=32, rgb_stages=4),
+            "best": Effort((_NORMAL_2, _BEST_1), views=8, halo=48, low_rank=0.5, rgb_stages=4),
         },
         "chroma-2.npz",
         "rgb-2.npz",
@@ -44,12 +62,13 @@ MODELS = {
         luma_deviation=1.12,
         tail_power=0.05,
         chroma_deviation=1.35,
+        chroma_doubt=8,
     ),
     "1": Model(
         {
-            "fast": Effort("luma.npz", stages=1, views=1, halo=16),
-            "normal": Effort("luma.npz", stages=3, views=1, halo=32),
-            "best": Effort("luma-best.npz", stages=5, views=8, halo=48, low_rank=0.5),
+            "fast": Effort((_FAST_1,), views=1, halo=16),
+            "normal": Effort((_NORMAL_1,), views=1, halo=32),
+            "best": Effort((_BEST_1,), views=8, halo=48, low_rank=0.5),
         },
         "chroma.npz",
         rgb=None,
@@ -74,9 +93,8 @@ class Run(NamedTuple):
 
     @property
     def files(self) -> list[str]:
-        main = self.model.rgb if self.is_joint else self.effort.luma
-        return [
-            one
-            for one in (main, self.with_chroma and self.model.chroma, self.model.background)
-            if one
-        ]
+        """The luma weights for both kinds of table, since frames and tiles may have either."""
+        lumas = [name for luma in self.effort.lumas for name in (luma.fine, luma.coarse)]
+        main = [self.model.rgb] if self.is_joint else lumas
+        names = *main, self.with_chroma and self.model.chroma, self.model.background
+        return list(dict.fromkeys(name for name in names if name))
