@@ -27,7 +27,7 @@ class Options:
     effort: str = option(
         "normal",
         "fast: a third of the network. normal: all of it. best: two networks, averaged over "
-        "eight runs and refined from similar patches; a little closer, in over ten times the time.",
+        "eight runs and refined from similar patches; a little closer, in some ten times the time.",
         choices=("fast", "normal", "best"),
     )
     strength: float = option(
