@@ -12,6 +12,8 @@ from tasks import YCC_TO_RGB, restore_chroma
 from torch import Tensor, nn
 from torch.nn import functional
 
+from napari_jpeg_restore.methods.learned.models import COARSE_STEP, MODELS
+
 from . import corpus, luma
 from .blocks import Gated
 from .loss import Batch
@@ -39,7 +41,7 @@ def _luma_network(name: str) -> luma.Network:
 
 def _guide(levels: Tensor, table: Tensor) -> list[tuple[Tensor]]:
     """Luma as `fast` restores it."""
-    planes, is_coarse = block_idct(levels), typical_step(table).flatten() > luma.COARSE_STEP
+    planes, is_coarse = block_idct(levels), typical_step(table).flatten() > COARSE_STEP
     for name, own in (("fine", ~is_coarse), ("coarse", is_coarse)):
         if own.any():
             planes[own] = _luma_network(name)(levels[own], table[own], exits=(1,))[0][0]
@@ -47,7 +49,8 @@ def _guide(levels: Tensor, table: Tensor) -> list[tuple[Tensor]]:
 
 
 def run(network: Network, patches: np.ndarray, rng: np.random.Generator, training: bool) -> Batch:
-    clean, guide, decoded, output = restore_chroma(network, patches, rng, _guide, doubt=8)
+    doubt = MODELS["2"].chroma_doubt
+    clean, guide, decoded, output = restore_chroma(network, patches, rng, _guide, doubt)
 
     def to_pixels(chroma: Tensor) -> Tensor:
         lightness = clean[:, :1] if chroma is true_chroma else guide

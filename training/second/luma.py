@@ -14,13 +14,14 @@ from tasks import draw_encoders, quantise
 from torch import Tensor, nn
 from torch.nn import functional
 
+from napari_jpeg_restore.methods.learned.models import COARSE_STEP
+
 from . import corpus
 from .blocks import WIDTH, trunks_of
 from .loss import Batch
 
 DESIGN = "GG|GD|GDG"
 EXITS = (1, 3)
-COARSE_STEP = 20  # where the package changes networks; their training ranges overlap around it
 _ESTIMATED_SHARE = 0.05
 
 
@@ -103,6 +104,7 @@ class Task:
         return Batch(clean, block_idct(levels * table), outputs, mean_weight=self.mean_weight)
 
 
+# The two ranges overlap around the step at which the package changes networks.
 COARSE = Task((COARSE_STEP - 3, np.inf), partial(corpus.draw, photo=0.25), 7, 80, 0.06)
 FINE = Task(
     (0, COARSE_STEP + 4),

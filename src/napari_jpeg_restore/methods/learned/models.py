@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-_COARSE_STEP = 20  # the typical step of libjpeg's table at about Q39
+COARSE_STEP = 20  # the typical step of libjpeg's table at about Q39
 
 
 class Luma(NamedTuple):
@@ -15,7 +15,7 @@ class Luma(NamedTuple):
     stages: int
 
     def file_for(self, step: float) -> str:
-        return self.coarse if step > _COARSE_STEP else self.fine
+        return self.coarse if step > COARSE_STEP else self.fine
 
 
 _FAST_1, _NORMAL_1 = (Luma("luma.npz", "luma.npz", stages) for stages in (1, 3))
