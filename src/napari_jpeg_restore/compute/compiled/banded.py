@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..alignment import aligned
 from ..banded import Banded
 from ..dispatch import Array
 from ..patches import GUIDE_WEIGHT
 from .block_lanes import load_block, store_block, transposed
 from .jit import HAS_WIDE_REGISTERS, njit_inline, njit_no_alloc
-from .lanes import aligned, filled, lesser, load, pairs_swapped, root, store
+from .lanes import filled, lesser, load, pairs_swapped, root, store
 
 SIGNS = np.array([-1, 1] * 4, np.float32)
 _LANES = 16 if HAS_WIDE_REGISTERS else 8  # eight sums must fit in the registers

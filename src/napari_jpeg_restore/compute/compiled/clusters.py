@@ -6,11 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..alignment import aligned
 from ..clusters import RANK, SIDE, SIZE
 from ..dispatch import Array
 from ..layers import NO_FLOOR
 from .jit import njit_inline, njit_internal, njit_no_alloc
-from .lanes import aligned, bits_below, filled, greater, lesser, load, magnitude, store, total
+from .lanes import bits_below, filled, greater, lesser, load, magnitude, store, total
 from .products import ROWS, multiply
 
 _STAGES = -(-SIZE // 16)

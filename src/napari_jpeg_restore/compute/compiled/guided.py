@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..alignment import aligned
 from ..dispatch import Array
 from ..guided import LEVEL_UNIT, LUMA_UNIT
 from ..layers import NO_FLOOR, Layer
 from .block_lanes import load_cell, store_cell
 from .jit import njit_no_alloc
-from .lanes import aligned, load, magnitude, root, store
+from .lanes import load, magnitude, root, store
 from .products import matrix_of, multiply
 
 

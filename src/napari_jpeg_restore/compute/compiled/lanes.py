@@ -7,12 +7,10 @@ by lane, and scalars broadcast. Arrays must be C-contiguous, and no index is che
 
 from __future__ import annotations
 
-import math
 import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -33,13 +31,6 @@ class Lanes(types.Type):
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: Lanes) -> None:
         super().__init__(manager, lanes, ir.VectorType(FLOAT, lanes.width))
-
-
-def aligned(*shape: int) -> np.ndarray:
-    """An empty array that starts on a cache line, so that no vector straddles two."""
-    count = math.prod(shape)
-    spare = np.empty(count + 16, np.float32)
-    return spare[-spare.__array_interface__["data"][0] % 64 // 4 :][:count].reshape(shape)
 
 
 def shuffle(builder: Any, order: Any, first: Any, second: Any = None) -> Any:

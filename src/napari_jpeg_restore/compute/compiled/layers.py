@@ -8,10 +8,11 @@ import inspect
 import numpy as np
 
 from .. import layers
+from ..alignment import aligned
 from ..dispatch import Array
 from ..layers import NO_FLOOR, Layer, winograd_filters
 from .jit import njit_internal, njit_no_alloc
-from .lanes import aligned, load, store
+from .lanes import load, store
 from .products import ROWS, aligned_copy, matrix_of, multiply
 from .transcendental import tanh
 from .winograd import read_tile, write_tile

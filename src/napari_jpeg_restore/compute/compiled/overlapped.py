@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..alignment import aligned
 from ..dispatch import Array
 from ..layers import NO_FLOOR, Layer
 from .block_lanes import dct, load_block, store_block
 from .jit import njit_internal, njit_no_alloc
-from .lanes import aligned, load, magnitude, root, store
+from .lanes import load, magnitude, root, store
 from .products import matrix_of, multiply
 from .transcendental import logarithm, tanh
 

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from ..alignment import aligned
 from ..dispatch import Array
 from ..layers import CHANNEL_GROUP, Layer
 from .jit import HAS_WIDE_REGISTERS, njit_no_alloc, njit_spliced
-from .lanes import aligned, greater, load, store
+from .lanes import greater, load, store
 
 ROWS = 6
 

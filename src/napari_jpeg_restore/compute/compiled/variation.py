@@ -10,10 +10,11 @@ import math
 
 import numpy as np
 
+from ..alignment import aligned
 from ..dispatch import Array
 from .blocks import pull_strips
 from .jit import njit_inline, njit_internal, njit_no_alloc
-from .lanes import aligned, filled, greater, load, root, shifted, shifted_back, store
+from .lanes import filled, greater, load, root, shifted, shifted_back, store
 
 HALF_ROOT = np.float32(0.5**0.5)
 HAS_LEFT, HAS_RIGHT, SQUARES = 0, 1, 2

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from ...compute import variation
+from ...compute.alignment import aligned_full
 from ...compute.progress import Steps
 from ...jpeg.bins import Bins, luma_step
 from ...jpeg.image import JpegImage
@@ -50,12 +49,12 @@ class Solver:
         self.bins, self.ratio, self.tau = bins, ratio, tau
         self.sigma = 1 / (tau * (12 if ratio else 8))  # the operators' squared norms
         self.reaches = bins.tables * (bin_width / 2)
-        self.image = bins.start()
-        self.extrapolated = self.image.copy()
-        self.dual = xp.zeros((2, *bins.shape), np.float32)
+        self.image = aligned_full(xp, bins.shape, bins.start())
+        self.extrapolated = aligned_full(xp, bins.shape, self.image)
+        self.dual = aligned_full(xp, (2, *bins.shape))
         if ratio:
-            slope = xp.zeros_like(self.dual)
-            self.slopes = (slope, slope.copy(), xp.zeros((3, *bins.shape), np.float32))
+            slope, lead, dual = (aligned_full(xp, (terms, *bins.shape)) for terms in (2, 2, 3))
+            self.slopes = slope, lead, dual
 
     def step(self, count: int = 1) -> None:
         state = self.image, self.extrapolated, self.dual
