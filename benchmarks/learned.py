@@ -138,15 +138,24 @@ def uncertainty(images: Path) -> None:
         return [np.mean(errors <= 1.645 * result.uncertainty), *ranks]
 
     micro = load(images, "micro/test/*")
-    rows = ((q, each(partial(judge, q), micro).mean(axis=0)) for q in (10, 50, 75, 90))
+    others = [load(images, folder) for folder in ("live1/*", "more/histology-test/*")]
+
+    def row(quality: int) -> list:
+        (cover, *ranks), *rest = (
+            each(partial(judge, quality), own).mean(axis=0) for own in (micro, *others)
+        )
+        return [f"Q{quality}", f"{cover:.1%}", *ranks, *(f"{one[0]:.1%}" for one in rest)]
+
     table(
         [
             "micro/test",
             "90% intervals cover",
             "rank correlation with error",
             "the same for a map from the table",
+            "cover on LIVE1",
+            "on histology-test",
         ],
-        ([f"Q{q}", f"{cover:.1%}", *ranks] for q, (cover, *ranks) in rows),
+        map(row, (10, 50, 75, 90)),
     )
 
 

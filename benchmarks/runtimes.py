@@ -47,7 +47,7 @@ def residual_blocks(images: Path) -> None:
     import cv2
     import onnxruntime
 
-    network = load_parameters("luma.npz", np)
+    network = load_parameters(np, "luma.npz")
     features = np.random.default_rng(0).normal(size=(CELLS, CELLS, 64)).astype(np.float32)
     model, planar = _as_onnx(network), np.ascontiguousarray(features.transpose(2, 0, 1))[None]
     settings = onnxruntime.SessionOptions()

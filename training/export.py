@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from data import standard_tables
 from networks import ChromaNetwork, LumaNetwork, Stage
-from second import background, chroma, luma, rgb
+from second import background, chroma, deep, luma, rgb
 from torch import Tensor, nn
 from torch.nn import functional
 
@@ -31,6 +31,7 @@ NETWORKS = {
     "chroma": ChromaNetwork,
     "luma-coarse": luma.Network,
     "luma-fine": luma.Network,
+    "luma-deep": deep.Network,
     "chroma-2": chroma.Network,
     "rgb-2": rgb.Network,
     "background-2": background.Network,
@@ -81,13 +82,22 @@ def arrays_of(network: nn.Module) -> dict[str, np.ndarray]:
         spare = (0, -len(bias) % CHANNEL_GROUP)
         arrays[f"{name}.weight"] = functional.pad(weight.permute(2, 3, 1, 0), spare)
         arrays[f"{name}.bias"] = functional.pad(bias, spare)
-    return {name: np.ascontiguousarray(value, np.float16) for name, value in arrays.items()}
+    shared = arrays_of(luma.Network()) if isinstance(network, deep.Network) else ()
+    return {
+        name: np.ascontiguousarray(value, np.float16)
+        for name, value in arrays.items()
+        if name not in shared
+    }
 
 
 def disagreement(network: nn.Module, file_name: str) -> float:
     """The largest difference between the network's outputs and the package's."""
     rng, table = np.random.default_rng(0), standard_tables(40)[0]
-    shipped, step = load_parameters(file_name, np), typical_step(table)
+    files = (file_name,)
+    if isinstance(network, deep.Network):
+        network.follow("fine")
+        files += ("luma-fine.npz",)
+    shipped, step = load_parameters(np, *files), typical_step(table)
     steps = torch.tensor(table).reshape(1, 64, 1, 1)
     levels = np.rint(rng.normal(0, 25, (3, 6, 8, 8, 8)) / table).astype(np.float32)
     stacked = torch.tensor(levels).reshape(3, 6, 8, 64).movedim(3, 1)
@@ -96,7 +106,7 @@ def disagreement(network: nn.Module, file_name: str) -> float:
         found = [run_luma(shipped, k + 1, levels[0], table, step) for k in range(len(expected))]
     elif isinstance(network, luma.Network):
         expected = network(stacked[:1], steps)
-        found = [run_luma(shipped, stages, levels[0], table, step) for stages in luma.EXITS]
+        found = [run_luma(shipped, stages, levels[0], table, step) for stages in network.exits]
     elif isinstance(network, rgb.Network):
         expected, coded = (
             network(stacked, steps.expand(3, -1, 1, 1)),

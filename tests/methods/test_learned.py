@@ -106,6 +106,21 @@ def test_rgb_planes_gain_from_each_other(effort):
     )
 
 
+@pytest.mark.parametrize("size", [(24, 32), (32, 40), (37, 53), (56, 104)])
+@pytest.mark.parametrize("coding", [{}, {"subsampling": 0}, {"keep_rgb": True}, {"mode": "L"}])
+def test_best_gains_with_an_odd_number_of_blocks(size, coding):
+    original = photo(*size, grey="mode" in coding)
+    result = jr.restore(encode(original, 20, **coding), effort="best", uncertainty=True)
+    assert psnr(result.image, original) > psnr(result.decoded, original) + 0.3
+    assert result.uncertainty.max() < 64
+
+
+def test_best_gives_a_window_what_it_gives_the_whole():
+    file = encode(photo(200, 216, grey=True), 15)
+    whole, part = (jr.restore(file, effort="best", region=own) for own in (None, (8, 8, 64, 64)))
+    assert np.abs(part.image - whole.image[8:64, 8:64]).mean() < 0.01
+
+
 def test_grey_coded_as_rgb_stays_grey():
     assert (
         np.ptp(jr.restore(encode(photo(grey=True), mode="RGB", keep_rgb=True)).image, axis=2).max()

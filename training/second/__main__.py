@@ -13,13 +13,14 @@ from data import crop
 from networks import Stage
 from soap import Soap
 
-from . import background, chroma, luma, rgb
+from . import background, chroma, deep, luma, rgb
 from .corpus import load_corpus
 from .loss import gains_of, loss_of
 
 TASKS = {
     "luma-coarse": luma.COARSE,
     "luma-fine": luma.FINE,
+    "luma-deep": deep,
     "chroma": chroma,
     "rgb": rgb,
     "background": background,

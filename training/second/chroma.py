@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from functools import cache, partial
-from pathlib import Path
 
 import numpy as np
 import torch
@@ -21,7 +20,6 @@ from .loss import Batch
 EXIT_WEIGHTS = (1,)
 BATCH, SIDE = 6, 128
 draw = partial(corpus.draw, colour=True, histology=0.08, micro=0.25, two_inks=0.04)
-_GUIDES = Path(__file__).parents[1] / "weights"
 
 
 class Network(ChromaNetwork):
@@ -35,7 +33,8 @@ class Network(ChromaNetwork):
 @cache
 def _luma_network(name: str) -> luma.Network:
     network = luma.Network().to(memory_format=torch.channels_last)
-    network.load_state_dict(torch.load(_GUIDES / f"luma-{name}.pt")["network"])
+    network.load_state_dict(luma.shipped(name))
+    network.stages, network.exits = network.stages[:1], (1,)  # rough, in a third of the time
     return network
 
 
@@ -44,7 +43,7 @@ def _guide(levels: Tensor, table: Tensor) -> list[tuple[Tensor]]:
     planes, is_coarse = block_idct(levels), typical_step(table).flatten() > COARSE_STEP
     for name, own in (("fine", ~is_coarse), ("coarse", is_coarse)):
         if own.any():
-            planes[own] = _luma_network(name)(levels[own], table[own], exits=(1,))[0][0]
+            planes[own] = _luma_network(name)(levels[own], table[own])[0][0]
     return [(planes,)]
 
 

@@ -1,10 +1,11 @@
-"""The luma networks, one for coarse tables and one for fine, and their simulated compression."""
+"""The luma networks, for coarse tables and for fine, and their simulated compression."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
+from pathlib import Path
 
 import numpy as np
 import torch
@@ -20,17 +21,18 @@ from . import corpus
 from .blocks import WIDTH, trunks_of
 from .loss import Batch
 
-DESIGN = "GG|GD|GDG"
-EXITS = (1, 3)
 _ESTIMATED_SHARE = 0.05
 
 
 class Network(nn.Module):
     """Every stage ends inside the bins, so any can be the last."""
 
+    design = "GG|GD|GDG"
+    exits: tuple[int, ...] = (1, 3)  # stages, counted from 1
+
     def __init__(self) -> None:
         super().__init__()
-        trunks = trunks_of(DESIGN)
+        trunks = trunks_of(self.design)
         self.read_blocks = Conv(128, 64, 1)
         self.read_table = Conv(64, 64, 1)
         self.spread_blocks = Conv(64, 4 * WIDTH, 1)
@@ -41,10 +43,8 @@ class Network(nn.Module):
         self.spreads = nn.ModuleList(Spread(WIDTH) for _ in trunks)
         self.register_buffer("is_ac", (torch.arange(64) > 0).float().reshape(1, 64, 1, 1))
 
-    def forward(
-        self, levels: Tensor, table: Tensor, exits: tuple[int, ...] = EXITS
-    ) -> list[tuple[Tensor, Tensor]]:
-        """(plane, log spread) after each of the stages ``exits``, which count from 1."""
+    def forward(self, levels: Tensor, table: Tensor) -> list[tuple[Tensor, Tensor]]:
+        """(plane, log spread) at each exit."""
         step = typical_step(table)
         unit, centres = step / 8, levels * table
         signed = levels.clamp(-2, 2) * self.is_ac + centres * (1 - self.is_ac) / 512
@@ -53,16 +53,22 @@ class Network(nn.Module):
         features = functional.pixel_shuffle(self.spread_blocks(blocks.relu()), 2)
         decoded, half_bin = (block_idct(centres) + 128) / unit, table / (2 * unit)
         moved, push, outputs = 0, 0, []
-        for index, stage in enumerate(self.stages[: max(exits)]):
+        for index, stage in enumerate(self.stages):
             if index:
                 features = features + self.read_shift[index - 1](to_cells(moved, 4))
             change, features = stage(decoded + moved, features)
             push = push + change
             moved = block_idct(torch.tanh(block_dct(push) / half_bin) * half_bin)
-            if index + 1 in exits:
+            if index + 1 in self.exits:
                 plane = (decoded + moved) * unit - 128
                 outputs.append((plane, self.spreads[index](features, step)))
         return outputs
+
+
+@cache
+def shipped(name: str) -> dict[str, Tensor]:
+    """The weights of ``"fine"`` or ``"coarse"``."""
+    return torch.load(Path(__file__).parents[1] / "weights" / f"luma-{name}.pt")["network"]
 
 
 def _estimated(levels: Tensor, table: Tensor, rng: np.random.Generator) -> Tensor:

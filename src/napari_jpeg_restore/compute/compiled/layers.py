@@ -140,6 +140,7 @@ def _halves(layer: Layer, axis: int) -> tuple[Array, Array]:
 
 def halved(features: Array, layer: Layer) -> Array:
     height, width, _ = features.shape
+    assert not (height % 2 or width % 2)  # the kernel would write out of bounds
     coarse = aligned(height // 2, width // 2, len(layer.bias))
     _by_lines(features.reshape(height, width // 2, -1), *_halves(layer, 0), coarse, False)
     return coarse

@@ -26,8 +26,8 @@ from .parameters import sha256_of
 class Options:
     effort: str = option(
         "normal",
-        "fast: a third of the network. normal: all of it. best: two networks, averaged over "
-        "eight runs and refined from similar patches; a little closer, in some ten times the time.",
+        "fast: a third of the network. normal: all of it. best: a larger one, averaged over "
+        "a few runs and refined from similar patches; a little closer, in about ten times as long.",
         choices=("fast", "normal", "best"),
     )
     strength: float = option(

@@ -65,7 +65,7 @@ def cover(needed: np.ndarray, margin: int, least_saving: int) -> list[Window]:
 
 def _restore_empty(bins: Bins, run: Run) -> Array:
     assert run.model.background
-    xp, network = bins.xp, load_parameters(run.model.background, bins.xp)
+    xp, network = bins.xp, load_parameters(bins.xp, run.model.background)
     results = xp.empty((1 + run.with_error, *bins.shape), np.float32)
     for k, factors in enumerate(bins.factors):
         plane, log_error = run_background(network, bins.levels[k], bins.tables[k], bins.steps[k])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -46,13 +47,13 @@ def _in_view(bins: Bins, run: Run, number: int) -> Array:
     xp, effort, view = bins.xp, run.effort, _FLIPS[number]
     seen = [_seen_in(view, *pair) for pair in zip(bins.levels, bins.tables, strict=True)]
     if len(seen) == 1:
-        luma = effort.lumas[number % len(effort.lumas)]
-        network = load_parameters(luma.file_for(bins.step), xp)
-        plane, log_error = run_luma(network, luma.stages, *seen[0], bins.step)
+        network = load_parameters(xp, *effort.luma.files_for(bins.step))
+        network = replace(network, flipped=(view.down < 0, view.across < 0))
+        plane, log_error = run_luma(network, effort.luma.stages, *seen[0], bins.step)
         outputs = plane[None]
     else:
         assert run.model.rgb
-        network, step = load_parameters(run.model.rgb, xp), math.prod(bins.steps) ** (1 / 3)
+        network, step = load_parameters(xp, run.model.rgb), math.prod(bins.steps) ** (1 / 3)
         outputs, log_error = run_rgb(network, effort.rgb_stages, seen, step)
     if run.with_error:
         outputs = xp.concatenate([outputs, log_error()[None]])
@@ -83,7 +84,7 @@ def _restore_chroma(bins: Bins, luma: Array, channels: tuple[int, int], run: Run
     planes = xp.stack([luma, bins.enlarged(first), bins.enlarged(second)])
     table = xp.sqrt(bins.tables[first] * bins.tables[second])
     step, factors = (bins.steps[first] * bins.steps[second]) ** 0.5, bins.factors[first]
-    network, found = load_parameters(run.model.chroma, xp), []
+    network, found = load_parameters(xp, run.model.chroma), []
     for _, down, across in _FLIPS[: min(run.effort.views, 4)]:  # transposing changes the sampling
         seen = planes[:, ::down, ::across]
         if height % _COARSEST_CELL or width % _COARSEST_CELL:

@@ -13,18 +13,20 @@ class Luma(NamedTuple):
     fine: str
     coarse: str
     stages: int
+    then: tuple[str, ...] = ()  # further stages, which follow either
 
-    def file_for(self, step: float) -> str:
-        return self.coarse if step > COARSE_STEP else self.fine
+    def files_for(self, step: float) -> tuple[str, ...]:
+        return self.coarse if step > COARSE_STEP else self.fine, *self.then
 
 
 _FAST_1, _NORMAL_1 = (Luma("luma.npz", "luma.npz", stages) for stages in (1, 3))
 _FAST_2, _NORMAL_2 = (Luma("luma-fine.npz", "luma-coarse.npz", stages) for stages in (1, 3))
 _BEST_1 = Luma("luma-best.npz", "luma-best.npz", 5)
+_BEST_2 = _NORMAL_2._replace(stages=6, then=("luma-deep.npz",))
 
 
 class Effort(NamedTuple):
-    lumas: tuple[Luma, ...]  # they take the views in turn
+    luma: Luma
     views: int  # how many flipped and transposed runs to average
     halo: int
     low_rank: float = 0  # how far to go towards what similar patches suggest
@@ -50,9 +52,9 @@ class Model(NamedTuple):
 MODELS = {
     "2": Model(
         {
-            "fast": Effort((_FAST_2,), views=1, halo=32, rgb_stages=2),
-            "normal": Effort((_NORMAL_2,), views=1, halo=32, rgb_stages=4),
-            "best": Effort((_NORMAL_2, _BEST_1), views=8, halo=48, low_rank=0.5, rgb_stages=4),
+            "fast": Effort(_FAST_2, views=1, halo=32, rgb_stages=2),
+            "normal": Effort(_NORMAL_2, views=1, halo=32, rgb_stages=4),
+            "best": Effort(_BEST_2, views=4, halo=48, low_rank=0.5, rgb_stages=4),
         },
         "chroma-2.npz",
         "rgb-2.npz",
@@ -66,9 +68,9 @@ MODELS = {
     ),
     "1": Model(
         {
-            "fast": Effort((_FAST_1,), views=1, halo=16),
-            "normal": Effort((_NORMAL_1,), views=1, halo=32),
-            "best": Effort((_BEST_1,), views=8, halo=48, low_rank=0.5),
+            "fast": Effort(_FAST_1, views=1, halo=16),
+            "normal": Effort(_NORMAL_1, views=1, halo=32),
+            "best": Effort(_BEST_1, views=8, halo=48, low_rank=0.5),
         },
         "chroma.npz",
         rgb=None,
@@ -94,7 +96,7 @@ class Run(NamedTuple):
     @property
     def files(self) -> list[str]:
         """The luma weights for both kinds of table, since frames and tiles may have either."""
-        lumas = [name for luma in self.effort.lumas for name in (luma.fine, luma.coarse)]
-        main = [self.model.rgb] if self.is_joint else lumas
+        luma = self.effort.luma
+        main = [self.model.rgb] if self.is_joint else [luma.fine, luma.coarse, *luma.then]
         names = *main, self.with_chroma and self.model.chroma, self.model.background
         return list(dict.fromkeys(name for name in names if name))

@@ -27,6 +27,8 @@ class Parameters:
     names: frozenset[str]
     layer: Callable[[str], Layer]
     vector: Callable[[str], Array]
+    # An odd side is padded where the image ends, so that its cells are the same in every window.
+    flipped: tuple[bool, bool] = (False, False)
 
     def apply(self, name: str, features: Array, rectify: bool = False, onto: Array = None) -> Array:
         return convolve(features, self.layer(name), rectify, onto)
@@ -44,12 +46,21 @@ class Parameters:
             elif first in self.names:
                 self.apply(second, self.apply(first, features, rectify=True), onto=features)
             elif f"{block}.down" in self.names:
-                coarse = halved(features, self.layer(f"{block}.down"))
-                coarse = self.run_blocks(f"{block}.inner", coarse)
-                add_doubled(coarse, self.layer(f"{block}.up"), features)
+                features = self._run_coarse(block, features)
             else:
                 break
         return features
+
+    def _run_coarse(self, block: str, features: Array) -> Array:
+        xp, (height, width, _) = namespace(features), features.shape
+        top, left = height % 2 * self.flipped[0], width % 2 * self.flipped[1]
+        if height % 2 or width % 2:
+            padding = (top, height % 2 - top), (left, width % 2 - left), (0, 0)
+            features = xp.pad(features, padding, mode="edge")
+        coarse = halved(features, self.layer(f"{block}.down"))
+        coarse = self.run_blocks(f"{block}.inner", coarse)
+        add_doubled(coarse, self.layer(f"{block}.up"), features)
+        return xp.ascontiguousarray(features[top : top + height, left : left + width])
 
     def log_error(self, name: str, features: Array, step: float) -> Array:
         """The log of each pixel's expected absolute error."""
@@ -63,14 +74,15 @@ def describe_table(table: Array, step: float) -> Array:
 
 
 @functools.cache
-def load_parameters(name: str, xp: Any) -> Parameters:
+def load_parameters(xp: Any, *names: str) -> Parameters:
     """Each array is unpacked when it is first used, since most efforts need only a few stages."""
-    stored, lock = np.load(io.BytesIO((FOLDER / name).read_bytes())), threading.Lock()
+    files = [np.load(io.BytesIO((FOLDER / name).read_bytes())) for name in names]
+    stored, lock = {key: file for file in files for key in file}, threading.Lock()
 
     @functools.cache
     def vector(key: str) -> Array:
         with lock:
-            return xp.asarray(stored[key].astype(np.float32))
+            return xp.asarray(stored[key][key].astype(np.float32))
 
     layer = functools.cache(lambda key: Layer(vector(f"{key}.weight"), vector(f"{key}.bias")))
     return Parameters(frozenset(key.removesuffix(".bias") for key in stored), layer, vector)
