@@ -22,7 +22,7 @@ def _as_onnx(network: Parameters) -> bytes:
         return output
 
     def convolution(source: str, name: str) -> str:
-        layer = network.layers[name]
+        layer = network.layer(name)
         weights.append(numpy_helper.from_array(layer.weight.transpose(3, 2, 0, 1), f"{name}.w"))
         weights.append(numpy_helper.from_array(layer.bias, f"{name}.b"))
         side = len(layer.weight)
@@ -30,7 +30,7 @@ def _as_onnx(network: Parameters) -> bytes:
         return node("Conv", source, f"{name}.w", f"{name}.b", **settings)
 
     last = "features"
-    for first in sorted(name for name in network.layers if name.endswith(".first")):
+    for first in sorted(name for name in network.names if name.endswith(".first")):
         hidden = node("Relu", convolution(last, first))
         last = node("Add", convolution(hidden, first.replace(".first", ".second")), last)
     ends = (
