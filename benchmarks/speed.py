@@ -35,8 +35,11 @@ def collage(images: Path, height: int, width: int) -> np.ndarray:
 
 
 def _restoring(path: Path, method: str, options: dict) -> tuple[float, float]:
+    """A short run is the best of three, as the peer's is."""
     call = f"jr.restore({str(path)!r}, {method!r}, 'cpu', **{options}"
-    return in_new_process(f"{call}, region=(0, 0, 64, 64))", f"{call})")
+    run = partial(in_new_process, f"{call}, region=(0, 0, 64, 64))", f"{call})")
+    first = run()
+    return first if first[0] > 15 else min(first, run(), run())
 
 
 def large_file(images: Path) -> None:
@@ -45,7 +48,7 @@ def large_file(images: Path) -> None:
         commands = (
             ["jpegqs", "-i", "0", *more, path, f"{folder}/out.jpg"] for more in ([], ["-q", "6"])
         )
-        plain, finest = (seconds(partial(subprocess.run, c, check=True), 2) for c in commands)
+        plain, finest = (seconds(partial(subprocess.run, c, check=True), 3) for c in commands)
         print(f"jpegqs takes {plain:.1f} s, and jpegqs -q 6 takes {finest:.1f} s.\n")
         rows = ((name, *_restoring(path, *run)) for name, run in RUNS.items())
         table(
@@ -115,7 +118,7 @@ def empty_glass(images: Path) -> None:
         times = []
         for pixels in (full, sparse):
             Image.fromarray(pixels).save(stream := io.BytesIO(), "JPEG", **how)
-            times.append(seconds(partial(jr.restore, stream.getvalue(), device="cpu"), 2))
+            times.append(seconds(partial(jr.restore, stream.getvalue(), device="cpu"), 3))
         return [name, *times, times[0] / times[1]]
 
     runs = [
