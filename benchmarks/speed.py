@@ -48,7 +48,7 @@ def large_file(images: Path) -> None:
         commands = (
             ["jpegqs", "-i", "0", *more, path, f"{folder}/out.jpg"] for more in ([], ["-q", "6"])
         )
-        plain, finest = (seconds(partial(subprocess.run, c, check=True), 3) for c in commands)
+        plain, finest = (seconds(partial(subprocess.run, c, check=True)) for c in commands)
         print(f"jpegqs takes {plain:.1f} s, and jpegqs -q 6 takes {finest:.1f} s.\n")
         rows = ((name, *_restoring(path, *run)) for name, run in RUNS.items())
         table(
@@ -118,7 +118,7 @@ def empty_glass(images: Path) -> None:
         times = []
         for pixels in (full, sparse):
             Image.fromarray(pixels).save(stream := io.BytesIO(), "JPEG", **how)
-            times.append(seconds(partial(jr.restore, stream.getvalue(), device="cpu"), 3))
+            times.append(seconds(partial(jr.restore, stream.getvalue(), device="cpu")))
         return [name, *times, times[0] / times[1]]
 
     runs = [
