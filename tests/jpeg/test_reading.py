@@ -12,6 +12,7 @@ from helpers import encode, flat_jpeg, photo, pillow, segment
 from PIL import Image
 
 import napari_jpeg_restore as jr
+from napari_jpeg_restore.jpeg import reading
 from napari_jpeg_restore.jpeg.pixels import decode
 
 KINDS = {
@@ -198,3 +199,37 @@ def test_mutated_files_are_read_or_refused(monkeypatch):
             assert decode(jpeg).shape == jpeg.shape
             outcomes.append(True)
     assert 0.1 < np.mean(outcomes) < 0.9
+
+
+@pytest.mark.parametrize("size", [(1, 1), (37, 50), (64, 80), (130, 71)])
+@pytest.mark.parametrize("quality", [5, 100])
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_large_file_is_read_as_libjpeg_reads_it(kind, quality, size, monkeypatch):
+    pixels = photo(*size).copy()
+    pixels[: size[0] // 2] = 255 * np.random.default_rng(0).integers(2, size=pixels.shape[1:])
+    data = encode(pixels, **({"quality": quality, "optimize": quality == 5} | KINDS[kind]))
+    expected = jr.read(data)
+    monkeypatch.setattr(reading, "_LARGE_IMAGE", 0)
+    if kind != "progressive":
+        monkeypatch.delattr(reading.entropy, "decode")
+    for ours, libjpegs in zip(jr.read(data).components, expected.components, strict=True):
+        assert ours.coefficients.dtype == libjpegs.coefficients.dtype
+        assert np.array_equal(ours.coefficients, libjpegs.coefficients)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("kind", ["baseline", "restarts"])
+def test_a_large_file_with_a_changed_byte_is_read_as_libjpeg_reads_it(kind, monkeypatch):
+    rng = np.random.default_rng(0)
+    sound = encode(photo(40, 56), 90, **KINDS[kind])
+    for place in rng.integers(sound.index(b"\xff\xda") + 14, len(sound) - 2, 150):
+        data = sound[:place] + bytes([rng.integers(255)]) + sound[place + 1 :]
+        try:
+            expected = jr.read(data)
+        except jr.JpegRestoreError:
+            continue
+        with monkeypatch.context() as patch:
+            patch.setattr(reading, "_LARGE_IMAGE", 0)
+            found = jr.read(data)
+        for ours, libjpegs in zip(found.components, expected.components, strict=True):
+            assert np.array_equal(ours.coefficients, libjpegs.coefficients)

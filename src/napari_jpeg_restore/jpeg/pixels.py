@@ -73,13 +73,18 @@ def planes_to_pixels(
     mix_into(planes, colour.palette, part, with_channel_axis, (target.top, target.left))
 
 
+def is_enlarged_smoothly(jpeg: JpegImage) -> bool:
+    """libjpeg interpolates by 2, and repeats samples for larger factors."""
+    return max(max(factors) for factors in jpeg.factors) <= 2
+
+
 def decode(jpeg: JpegImage, window: Window | None = None, smooth: bool | None = None) -> np.ndarray:
     """The ordinary decode of a window of pixels, as libjpeg makes it but for its rounding."""
     mcu = mcu_shape(jpeg)
     whole = whole_window(jpeg)
     window = whole if window is None else window.moved(*jpeg.offset)
-    if smooth is None:  # libjpeg interpolates by 2, and repeats samples for larger factors
-        smooth = max(max(factors) for factors in jpeg.factors) <= 2
+    if smooth is None:
+        smooth = is_enlarged_smoothly(jpeg)
     pixels = np.empty((*window.shape, *jpeg.shape[2:]), np.float32)
     for tile in split(window, mcu, _TILE_SIDE):
         around = tile.grown(1).aligned(mcu).clipped(whole.aligned(mcu))

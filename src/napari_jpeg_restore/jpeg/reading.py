@@ -98,6 +98,18 @@ def _component(quantized: np.ndarray, header: ComponentHeader) -> Component:
     return Component(quantized, np.maximum(table, 1), header.sampling)
 
 
+def _coefficients(header: Header, scans: list[CheckedScan]) -> list[np.ndarray]:
+    first = scans[0]
+    is_one_pass = len(scans) == 1 and not header.is_progressive
+    has_all_in_order = list(first.scan.components) == list(range(len(header.components)))
+    is_ordinary = is_one_pass and has_all_in_order and first.is_plain and header.precision == 8
+    if is_ordinary and not first.share_missing and header.height * header.width > _LARGE_IMAGE:
+        from .scans.sequential import read_scan  # late, since it loads Numba
+
+        return read_scan(header, first.scan, first.intervals)
+    return entropy.decode(header, tidied(header, scans))
+
+
 def decode_parsed(header: Header, origin: Origin, colour: Colour | None = None) -> JpegImage:
     """``colour`` is what a container or the user says, and overrides the stream's."""
     if colour is None:
@@ -109,7 +121,7 @@ def decode_parsed(header: Header, origin: Origin, colour: Colour | None = None) 
     first = next(unchecked)
     _refuse_if_hollow(header, first)
     scans = [first, *unchecked]
-    arrays = entropy.decode(header, tidied(header, scans))
+    arrays = _coefficients(header, scans)
     for scan in scans:
         _blank_missing(header, scan, arrays)
     origin = replace(

@@ -32,7 +32,7 @@ WRITTEN = 4  # the byte after the last that was written
 _SHORT_LOOKUP = 1 << 16
 _SHORT_BITS = 9
 _UNKNOWN_CODE = 17 << 8  # libjpeg skips 17 bits
-_SIXTEEN_ZEROS = 0xF0  # the symbol for that run
+SIXTEEN_ZEROS = 0xF0  # the symbol for that run
 _LONGEST_BLOCK = 65 * 32  # bits
 # The codes that we write: each symbol is itself in 9 bits, but for the last, which has 10.
 _PLAIN_DC = bytes(8) + bytes([16]) + bytes(7) + bytes(range(16))
@@ -85,6 +85,14 @@ def _lookups(tables: tuple[bytes, ...]) -> np.ndarray:
     return lookups
 
 
+def lookups_for(scan: Scan) -> np.ndarray:
+    """For each of its components, a row for the DC table and then one for the AC table."""
+    tables: list[bytes] = []
+    for dc_table, ac_table in zip(scan.dc_tables, scan.ac_tables, strict=True):
+        tables += [dc_table, ac_table]
+    return _lookups(tuple(tables))
+
+
 def zeros_are_flat(scan: Scan) -> bool:
     """Is the code of all zeros the end of a block? Then a plain area can give a long run."""
     first_symbols = [table[CODE_LENGTHS : CODE_LENGTHS + 1] for table in scan.ac_tables if table]
@@ -104,7 +112,7 @@ def _peek(data: Array, bit: int, stop: int) -> int:
 
 
 @njit_inline
-def _look_up(lookup: Array, word: int) -> int:
+def look_up(lookup: Array, word: int) -> int:
     """The entry for the code that these 16 bits start with."""
     entry = int64(lookup[np.uintp(_SHORT_LOOKUP + (word >> (16 - _SHORT_BITS)))])
     if entry >> 8 > _SHORT_BITS:
@@ -132,7 +140,7 @@ def _copy_bits(streams: _Streams, position: _Position, count: int) -> tuple[int,
 @njit_inline
 def _copy_symbol(streams: _Streams, position: _Position, lookup: Array) -> tuple[int, _Position]:
     """Gives its entry in the lookup."""
-    entry = _look_up(lookup, _peek(streams.data, position.read, streams.stop))
+    entry = look_up(lookup, _peek(streams.data, position.read, streams.stop))
     written = position.written
     if len(streams.out):
         code = entry & 0xFF
@@ -207,10 +215,10 @@ def _end_of_sound_block(data: Array, dc_lookup: Array, ac_lookup: Array, bit: in
         word = int64(data[byte]) << 16
         word |= int64(data[byte + np.uintp(1)]) << 8
         word |= int64(data[byte + np.uintp(2)])
-        entry = _look_up(lookup, (word << (bit & 7) & 0xFFFFFF) >> 8)
+        entry = look_up(lookup, (word << (bit & 7) & 0xFFFFFF) >> 8)
         size = entry & 15
         bit += (entry >> 8) + size
-        if term and not size and entry & 0xFF != _SIXTEEN_ZEROS:
+        if term and not size and entry & 0xFF != SIXTEEN_ZEROS:
             return bit if entry != _UNKNOWN_CODE else -1
         if entry == _UNKNOWN_CODE:
             return -1
@@ -317,9 +325,6 @@ def walk(
     out: np.ndarray | None = None,
 ) -> np.ndarray:
     """What is found of each interval. ``out``, all zeros, takes the scan in our plain codes."""
-    tables: list[bytes] = []
-    for dc_table, ac_table in zip(scan.dc_tables, scan.ac_tables, strict=True):
-        tables += [dc_table, ac_table]
     band = scan.band
     found = np.zeros((len(intervals.spans), 5), np.int64)
     _walk(
@@ -327,7 +332,7 @@ def walk(
         intervals.spans,
         intervals.mcus,
         intervals.length,
-        _lookups(tuple(tables)),
+        lookups_for(scan),
         header.block_owners(scan),
         _Pass(band.first, band.last, band.is_refining, header.is_progressive),
         nonzero_masks,
