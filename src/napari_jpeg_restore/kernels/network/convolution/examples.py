@@ -23,7 +23,7 @@ def convolve(rng: np.random.Generator) -> tuple:
 
 def gated_block(rng: np.random.Generator) -> tuple:
     features = noise(rng, *size(rng, unit=3), 16, sigma=5)
-    second = random_layer(rng, 3 if coin(rng) else 1, 16, 16)
+    second = random_layer(rng, 1 if coin(rng) else 3, 16, 16)
     first = random_layer(rng, 3, 16, 16)
     gate = random_layer(rng, 1, 16, 16)
     return features, first, gate, second

@@ -11,6 +11,48 @@ KERNEL apply_gate(int count, float* hidden, const float* products, const float* 
   if (item() < count) hidden[item()] *= 1 + tanhf(products[item()] + bias[item() % outputs]);
 }
 
+// Adds a 1x1 layer of the shared rows to the sums, for this thread's channel.
+__device__ inline void add_products(const float* rows, const float* weight, float* sums) {
+  const int width = blockDim.x;
+  for (int k = 0; k < width; k++) {
+    const float factor = weight[k * width + threadIdx.x];
+#pragma unroll
+    for (int row = 0; row < RUN; row++) sums[row] += factor * rows[row * width + k];
+  }
+}
+
+// All that follows a narrow block's 3x3 layer, in one pass over memory. The result replaces
+// `hidden`. One thread to a channel, and one thread block to a run of positions.
+KERNEL finish_narrow_block(int positions, const float* features, float* hidden,
+                           const float* gate_weight, const float* gate_bias,
+                           const float* second_weight, const float* second_bias) {
+  __shared__ float inputs[RUN * NARROW];
+  __shared__ float gated[RUN * NARROW];
+  const int channel = threadIdx.x;
+  const int width = blockDim.x;
+  const int first = blockIdx.x * RUN;
+  const int count = min(RUN, positions - first);
+  float sums[RUN];
+#pragma unroll
+  for (int row = 0; row < RUN; row++) {
+    inputs[row * width + channel] = row < count ? features[(first + row) * width + channel] : 0;
+    sums[row] = gate_bias[channel];
+  }
+  __syncthreads();
+  add_products(inputs, gate_weight, sums);
+#pragma unroll
+  for (int row = 0; row < RUN; row++) {
+    const float value = row < count ? hidden[(first + row) * width + channel] : 0;
+    gated[row * width + channel] = value * (1 + tanhf(sums[row]));
+    sums[row] = inputs[row * width + channel] + second_bias[channel];
+  }
+  __syncthreads();
+  add_products(gated, second_weight, sums);
+#pragma unroll
+  for (int row = 0; row < RUN; row++)
+    if (row < count) hidden[(first + row) * width + channel] = sums[row];
+}
+
 template <int step>
 __device__ inline void input_terms(float* v) {
   const float a = v[0], b = v[step], c = v[2 * step], d = v[3 * step], e = v[4 * step], f = v[5 * step];

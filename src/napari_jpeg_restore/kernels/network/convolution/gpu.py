@@ -7,10 +7,13 @@ import functools
 import cupy
 
 from ....runtime.arrays import Array
+from ....runtime.windows import ceil_div
 from ...backend.launching import Kernels, empty, packed
 from .reference import NO_FLOOR, ConvWeights, winograd_filters
 
-KERNELS = Kernels(__file__)
+_NARROW = 48  # channels; up to here, passes over memory cost more than the products do
+_RUN = 8  # positions that share each weight that is read
+KERNELS = Kernels(__file__, NARROW=_NARROW, RUN=_RUN)
 
 
 @functools.lru_cache(256)
@@ -62,6 +65,14 @@ def gated_block(
     features: Array, first: ConvWeights, gate: ConvWeights, second: ConvWeights
 ) -> Array:
     hidden = convolve(features, first, rectify=True)
+    height, width, channels = features.shape
+    if channels <= _NARROW and second.side == 1:
+        positions = height * width
+        grid = (ceil_div(positions, _RUN),)
+        layers = (gate.weight, gate.bias, second.weight, second.bias)
+        arguments = (positions, packed(features), hidden, *layers)
+        KERNELS.launch("finish_narrow_block", grid, channels, *arguments)
+        return hidden
     gates = products(features, gate)
     KERNELS.for_items("apply_gate", hidden.size, hidden, gates, gate.bias, len(gate.bias))
     return _convolve(hidden, second, rectify=False, base=features, onto=None)
