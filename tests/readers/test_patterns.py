@@ -1,5 +1,6 @@
 """Axes from file names."""
 
+import warnings
 from itertools import product
 
 import numpy as np
@@ -133,3 +134,50 @@ def test_a_layout_prints_its_shape(tmp_path):
     assert str(lay_out(tmp_path, propose_pattern(tmp_path))) == (
         "2 images of 3 time points x 3 channels (DAPI, GFP, RFP). Missing: 1 file."
     )
+
+
+@pytest.mark.parametrize(
+    ("earlier", "later"),
+    [
+        ((1, 2), (1, 2, 3)),  # B03 would now seem to have lost a time point
+        ((1, 2, 3), (1, 2, 3, 4, 5)),  # it would no longer seem to have lost one
+        ((1, 2, 3), (0, 1, 2)),  # it would seem to have lost another
+        ((1, 2, 3), ()),  # it is handed in alone
+    ],
+)
+def test_a_well_replays_whatever_becomes_of_the_other_wells(tmp_path, earlier, later):
+    plate = tmp_path / "plate"
+    plate.mkdir()
+    write_plate(plate, ("B03",), times=(1, 2))
+    write_plate(plate, ("B04",), times=earlier)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", jr.JpegRestoreWarning)
+        result = jr.restore(plate, "tv", pattern=PATTERN, series="B03")
+        saved = result.save(tmp_path / "out.tif")
+        for path in list(plate.glob("B04*")):
+            path.unlink()
+        write_plate(plate, ("A01",), times=later)
+        assert result.image.shape == (len(earlier), 3, 16, 24)
+        assert jr.replay(saved, plate).matches
+        assert jr.verify(saved, plate).outcome == "consistent"
+    lost = {"t": [3]} if 3 in earlier else None
+    assert result.record["source"].get("lost_values") == lost
+
+
+def test_a_well_replays_after_other_channels_and_pictures_join_its_folder(tmp_path):
+    plate = tmp_path / "plate"
+    plate.mkdir()
+    write_plate(plate)
+    saved = jr.restore(plate, "tv", pattern=PATTERN).save(tmp_path / "out.tif")
+    for name in ("B04_t1_Cy5.jpg", "overview.jpg"):
+        (plate / name).write_bytes(encode(np.zeros((16, 24), np.uint8), 95))
+    (plate / "map.png").write_bytes(b"")
+    assert jr.replay(saved, plate).matches
+
+
+@pytest.mark.parametrize(
+    "lost", [3, {"t": 3}, {"t": [[3]]}, {"t": [float("nan")]}, {"t": [9**999]}]
+)
+def test_lost_values_in_an_edited_record_are_refused(lost):
+    with pytest.raises(jr.JpegRestoreError, match="lost_values"):
+        ReadOptions.recorded({"source": {"pattern": PATTERN, "lost_values": lost}})

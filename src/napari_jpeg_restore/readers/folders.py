@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from .formats.stack import Stack, read_stack, stack_shape
 from .model.accounting.ledger import Ledger, listed
 from .model.entries import Entry
 from .model.read_options import ReadOptions
+from .model.series import Series
 from .model.source_file import SourceFile, as_source_file
 from .patterns import ImageLayout, lay_out, skipped_numbers
 
@@ -95,17 +97,28 @@ def _pattern_stack(name: str, image: ImageLayout, by_name: dict[str, SourceFile]
     return Stack(name, files, image.axes, image.leading, image.channel_names)
 
 
+def _read_laid_out(
+    stack: Stack, image: ImageLayout, read_options: ReadOptions, ledger: Ledger
+) -> Series:
+    series = read_stack(stack, read_options, ledger)
+    if not image.lost_values:
+        return series
+    return replace(series, selection={"lost_values": image.lost_values})
+
+
 def _pattern_entries(
     files: Sequence[SourceFile], name: str, pattern: str, read_options: ReadOptions
 ) -> list[Entry]:
-    layout = lay_out([file.name for file in files], pattern)
+    layout = lay_out([file.name for file in files], pattern, read_options.recorded_losses)
     findings = Ledger()
-    findings.skip_files(layout.unmatched, "that the pattern does not match")
+    if read_options.recorded_losses is None:
+        findings.skip_files(layout.unmatched, "that the pattern does not match")
     by_name = {file.name: file for file in files}
     entries = []
     for image in layout.images:
         stack = _pattern_stack(name, image, by_name)
-        entry = Entry(image.name, stack_shape(stack), partial(read_stack, stack, read_options))
+        read = partial(_read_laid_out, stack, image, read_options)
+        entry = Entry(image.name, stack_shape(stack), read)
         entries.append(entry.with_findings(findings))
     return entries
 
@@ -149,7 +162,8 @@ def folder_entries(folder: Path, name: str, read_options: ReadOptions) -> list[E
             used = sorted(jpegs + other_frames, key=natural_order)
         _note_skipped_numbers(used, findings)
     skipped = sorted({*jpegs, *others} - set(used), key=natural_order)
-    findings.skip_files([path.name for path in skipped], "of another type")
+    if read_options.recorded_losses is None:
+        findings.skip_files([path.name for path in skipped], "of another type")
     files = [as_source_file(path) for path in used]
     entries = list_of_files_entries(files, name, read_options)
     return [entry.with_findings(findings) for entry in entries]

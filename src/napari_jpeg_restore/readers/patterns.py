@@ -10,7 +10,7 @@ import os
 import re
 import string
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise, product
 from pathlib import Path
@@ -48,6 +48,7 @@ class ImageLayout:
     channel_names: tuple[str, ...]
     files: tuple[str | None, ...]  # for each frame, in C order; None where the file is missing
     missing: tuple[str, ...]  # the place of each missing file, such as "t=2, c=GFP"
+    lost_values: dict[str, list[Value]]  # by field: those that only the other images have
 
     def describe(self) -> str:
         parts = []
@@ -174,9 +175,15 @@ def skipped_numbers(numbers: Sequence[float]) -> list[int]:
     return sorted(set(range(present[0], present[-1], step)) - set(present))
 
 
-def _axis_values(in_image: set[Value], in_all_images: set[Value]) -> list[Value]:
-    """An image that has most of the other images' values is taken to have lost the rest."""
-    values = list(in_all_images if 2 * len(in_image) >= len(in_all_images) else in_image)
+def _lost_values(in_image: set[Value], in_all_images: set[Value]) -> set[Value]:
+    """An image that has at least half of all the images' values is taken to have lost the rest."""
+    if 2 * len(in_image) >= len(in_all_images):
+        return in_all_images - in_image
+    return set()
+
+
+def _axis_values(known: set[Value]) -> list[Value]:
+    values = list(known)
     numbers = [value for value in values if not isinstance(value, str)]
     values += skipped_numbers(numbers)
     return sorted(values, key=_value_order)
@@ -196,10 +203,19 @@ def _image_layout(
     fields: list[str],
     files: dict[tuple[Value, ...], str],
     all_values: list[set[Value]],
+    recorded_losses: Mapping[str, Sequence[Value]] | None,
 ) -> ImageLayout:
     axis_values = []
-    for axis, in_all_images in enumerate(all_values):
-        axis_values.append(_axis_values({place[axis] for place in files}, in_all_images))
+    lost_values = {}
+    for axis, field in enumerate(fields):
+        in_image = {place[axis] for place in files}
+        if recorded_losses is None:
+            lost = _lost_values(in_image, all_values[axis])
+        else:
+            lost = set(recorded_losses.get(field, ())) - in_image
+        if lost:
+            lost_values[field] = sorted(lost, key=_value_order)
+        axis_values.append(_axis_values(in_image | lost))
     leading = tuple(len(values) for values in axis_values)
     check_declared(math.prod(leading), len(files), "frames by this pattern", pixels_each=0)
     places = list(product(*axis_values))
@@ -211,11 +227,17 @@ def _image_layout(
         channel_names=tuple(str(channel) for channel in channels),
         files=tuple(files.get(place) for place in places),
         missing=tuple(_place_in_words(fields, place) for place in places if place not in files),
+        lost_values=lost_values,
     )
 
 
-def lay_out(names: Names, pattern: str) -> Layout:
-    """Fields ``t``, ``c`` and ``z`` are axes, other fields tell images apart, and * is any text."""
+def lay_out(
+    names: Names, pattern: str, recorded_losses: Mapping[str, Sequence[Value]] | None = None
+) -> Layout:
+    """Fields ``t``, ``c`` and ``z`` are axes, other fields tell images apart, and * is any text.
+
+    With ``recorded_losses``, an earlier layout's ``lost_values``, no image depends on the others.
+    """
     file_names = file_names_of(names)
     pieces = _pieces_of(pattern)
     numeric = _numeric_fields(pieces, file_names)
@@ -253,5 +275,5 @@ def lay_out(names: Names, pattern: str) -> Layout:
     layouts = []
     for key in sorted(images, key=lambda key: [_value_order(value) for value in key]):
         name = "_".join(key) if key else UNNAMED_IMAGE
-        layouts.append(_image_layout(name, axis_fields, images[key], all_values))
+        layouts.append(_image_layout(name, axis_fields, images[key], all_values, recorded_losses))
     return Layout(tuple(layouts), tuple(unmatched))

@@ -16,6 +16,24 @@ from ...jpeg.metadata import stated_space
 from .accounting.ledger import Ledger
 
 COLOUR_SPACES = {"auto": None, "rgb": "RGB", "ycbcr": "YCbCr"}
+_LARGEST_AXIS_VALUE = 1e300
+
+
+def _is_axis_value(value: Any) -> bool:
+    if type(value) in (int, float):
+        return bool(abs(value) < _LARGEST_AXIS_VALUE)  # NaN fails this too
+    return isinstance(value, str)
+
+
+def _checked_losses(losses: Any) -> dict[str, list[float | str]]:
+    """They come from a record, which anyone can have edited."""
+    error = JpegRestoreError("the record's lost_values are not lists of times, channels or depths.")
+    if not isinstance(losses, dict):
+        raise error
+    for values in losses.values():
+        if not isinstance(values, list) or not all(_is_axis_value(value) for value in values):
+            raise error
+    return losses
 
 
 @dataclass(frozen=True)
@@ -26,6 +44,8 @@ class ReadOptions:
     pattern: str | None = None  # names the axes of a folder or list, as "B03_t{t}_{c}.jpg" does
     frames: Any = None  # with `axes`, the arguments of `Series.rearranged`
     axes: str = ""
+    # A record's `lost_values`. If given, the other files now in the folder do not count.
+    recorded_losses: dict[str, list[float | str]] | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.colour_space, str) or self.colour_space not in COLOUR_SPACES:
@@ -44,8 +64,10 @@ class ReadOptions:
     def recorded(cls, record: Mapping[str, Any], faults: Faults = NO_FAULTS) -> ReadOptions:
         source = record["source"]
         series = source.get("series")
+        recorded_losses = None
         if "pattern" in source:  # a well's number changes when others join it in its folder
             series = source.get("series_name", series)
+            recorded_losses = _checked_losses(source.get("lost_values", {}))
         return cls(
             series=series,
             colour_space=source.get("colour_space", "auto"),
@@ -53,6 +75,7 @@ class ReadOptions:
             pattern=source.get("pattern"),
             frames=source.get("frames"),
             axes=source.get("axes", ""),
+            recorded_losses=recorded_losses,
         )
 
     def colour(self, shape: tuple[int, ...]) -> Colour | None:
