@@ -15,6 +15,7 @@ from ...kernels.dct.reference import repeat
 from ...methods.common.running import TileWatcher
 from ...runtime.windows import Window
 from ..source.layer_source import LayerSource
+from ..source.pixels import read_pixels
 
 _OFF_SCREEN = 1e9  # further than any window that is on screen
 
@@ -45,7 +46,7 @@ class GrowingImage:
     def begin(self, source: LayerSource) -> None:
         shown = None if self._first_look is None else self._first_look()
         if shown is None:
-            shown = np.asarray(source.snapshot.data)
+            shown = read_pixels(source.snapshot.data)
             shown = shown.reshape(shown.shape[len(source.layer_leading) :])
             shown = source.without_alpha(shown)
             if self.zoom != 1:

@@ -17,22 +17,13 @@ from ...runtime.windows import Window
 from ..layers import is_image
 from .hints import SourceHint, source_hint_of
 from .matching import compared_window, gap_from_file
+from .pixels import read_pixels
 
 DECODERS_DIFFER = 4  # grey levels, at most
 
 
 class NoJpegError(JpegRestoreError):
     """No file stands behind the pixels, though they may be those of a former JPEG."""
-
-
-def read_pixels(data: Any) -> np.ndarray:
-    """A layer's data, or part of it, from any thread.
-
-    While napari slices a layer, its cache is a global callback of Dask's, and is not thread-safe.
-    """
-    if hasattr(data, "dask"):
-        data = data.compute(callbacks=[])
-    return np.asarray(data)
 
 
 class Placement(NamedTuple):

@@ -17,6 +17,7 @@ from ...readers.model.series import Frame, Series
 from ...readers.model.source_file import SourceFile, as_source_file
 from ...readers.model.tiled_frame import DecodedTiles
 from ...runtime.windows import Window
+from .pixels import read_pixels
 
 _CHECKED_WHOLE = 64_000_000  # pixels; of a larger frame or a pyramid, only the centre is compared
 _CENTRE_REACH = 384
@@ -140,7 +141,7 @@ def files_by_pixels(data: Any, leading_axes: int, folder: Path, layer_name: str)
 
     files = []
     for number, index in enumerate(np.ndindex(*data.shape[:leading_axes])):
-        matches = files_by_digest.get(_digest(data[index]))
+        matches = files_by_digest.get(_digest(read_pixels(data[index])))
         if not matches:
             raise JpegRestoreError(
                 f'Frame {number} of layer "{printable(layer_name)}" matches no JPEG in its folder. '

@@ -37,9 +37,9 @@ from .layer_source import (
     longer_than_one,
     mismatch_error,
     other_pixels_error,
-    read_pixels,
 )
 from .matching import files_by_pixels
+from .pixels import read_pixels
 
 _ROUNDING_DIFFERS = 1.5  # grey levels, between decoders that differ in nothing else
 _AXES_OF_A_PLAIN_STACK = "TZC"

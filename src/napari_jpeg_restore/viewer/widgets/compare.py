@@ -25,6 +25,7 @@ from ..layers import fit_view, geometry_of, place, plane_geometry_of, selected_r
 from ..samples import layer_of
 from ..source.layer_source import LayerSnapshot, LayerSource, NoJpegError
 from ..source.origins import find_source
+from ..source.pixels import read_pixels
 from .panel import NONE, Panel
 from .parts import group, row, set_visible, text, tip
 
@@ -102,7 +103,7 @@ def _jpeg_behind(snapshot: LayerSnapshot) -> LayerSource:
 def _fitting_the_file(pixels: Any, peak: int) -> np.ndarray:
     """A deeper image is scaled as "Simulate a JPEG" scales it."""
     check_pixels(*pixels.shape[:2])
-    values = np.asarray(pixels)
+    values = read_pixels(pixels)
     value_range = range_to_scale(float(values.min()), float(values.max()), peak)
     return values if value_range is None else in_file_range(values, peak, value_range)
 

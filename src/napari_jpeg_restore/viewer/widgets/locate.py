@@ -18,6 +18,7 @@ from ...runtime.progress import call
 from ..layers import drop, made_from, place, plane_geometry_of
 from ..source.layer_source import LayerSnapshot, NoJpegError
 from ..source.origins import find_source
+from ..source.pixels import read_pixels
 from .panel import Panel
 from .parts import group, row, set_visible, text, tip
 
@@ -39,7 +40,7 @@ def _look(snapshot: LayerSnapshot) -> _Found:
         subject = subject_of(find_source(snapshot).opened)
     except NoJpegError:
         check_pixels(*snapshot.data.shape[:2])
-        subject = subject_of(np.asarray(snapshot.data))._replace(name=snapshot.name)
+        subject = subject_of(read_pixels(snapshot.data))._replace(name=snapshot.name)
     corner = subject.lattice.offset if subject.lattice else (0, 0)
     return _Found(locate_in(subject), ghosts(subject.luma, corner), corner)
 

@@ -21,6 +21,7 @@ from ..pairs import restored_layers
 from ..results import RECORD_KEY, result_of
 from ..source.hints import SourceHint, source_hint_of
 from ..source.origins import find_source
+from ..source.pixels import read_pixels
 from .panel import Panel
 from .parts import group, row, text, tip
 
@@ -109,7 +110,7 @@ class VerifyWidget(Panel):
             if found.channel is not None:
                 raise JpegRestoreError("one channel alone cannot be checked. Open the whole file.")
             check_pixels(math.prod(image.data.shape[: source_layer.ndim]))
-            return verify_pixels(np.asarray(image.data), as_series(found.opened), record)
+            return verify_pixels(read_pixels(image.data), as_series(found.opened), record)
 
         def show(verification: Verification) -> tuple[str, Verification]:
             drop(self.viewer, source_layer, _MARKS)
