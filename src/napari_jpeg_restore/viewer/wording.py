@@ -71,7 +71,7 @@ def _agreement(outcome: LayerResult) -> str:
 
 
 def _change(outcome: LayerResult) -> str:
-    where = "" if outcome.tiles is None else ", at the centre"
+    where = "" if outcome.tiles is None else " (in a sample from the centre)"
     typical, largest = outcome.change
     return f"typical change {typical:.1f} grey levels, largest {largest:.0f}{where}."
 
