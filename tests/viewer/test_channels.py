@@ -103,6 +103,33 @@ def test_channels_are_restored_and_saved_together(model, make, press, folder, tm
         assert layer.units == layers[0].units and layer.metadata["jpeg_restore"]["method"] == "tv"
 
 
+@pytest.mark.parametrize("is_by_menu", [False, True])
+def test_a_channel_takes_the_name_of_either_of_its_layers(model, make, press, tmp_path, is_by_menu):
+    write_experiment(tmp_path / "wells", times=2, wells=("B03", "B04"))
+    layers = make("open")(folder=tmp_path / "wells")
+    layers[0].name = "DAPI nuclei"
+    widget = make("tv")
+    press(widget, widget.run)
+    restored = [restored_layers(model, layer)[0] for layer in layers]
+
+    def saved_names(path):
+        if is_by_menu:
+            select_only(model, restored)
+            model.layers.save(str(path), selected=True, plugin=PLUGIN)
+        else:
+            save(widget, press, path)
+        with tifffile.TiffFile(path) as tiff:
+            return tiff.imagej_metadata["Labels"][:3]
+
+    assert saved_names(tmp_path / "a.tif") == ["DAPI nuclei", "GFP", "RFP"]
+    layers[0].name = "nuclei"
+    restored[1].name = "GFP-tubulin"
+    restored[2].name = "actin restored (tv)"
+    assert saved_names(tmp_path / "b.tif") == ["nuclei", "GFP-tubulin", "actin"]
+    press(widget, widget.run)
+    assert saved_names(tmp_path / "c.tif") == ["nuclei", "GFP-tubulin", "actin"]
+
+
 def test_what_the_file_says_of_its_channels_survives(model, make, press, tmp_path):
     pixels = np.reshape([fluorescence(seed, (32, 32)) for seed in range(6)], (2, 3, 32, 32))
     orange = -8388353  # RGBA, as a signed number

@@ -16,8 +16,8 @@ from ..readers.opening import list_entries
 from ..runtime.progress import run_to_end
 from ..writers.atomic import check_target
 from .channels import colour_of
-from .joining import LayerToSave
-from .layers import LayerData, is_hidden_source
+from .joining import LayerToSave, name_to_save
+from .layers import LayerData, is_hidden_source, our_layer_with
 from .napari_internals import builtin_reader, builtin_write_image
 from .opening import saved_layers, source_layers
 from .reopening import record_of_result
@@ -69,7 +69,7 @@ def _as_layer_to_save(data: Any, attributes: dict[str, Any]) -> LayerToSave | No
         return None
     return LayerToSave(
         outcome=outcome,
-        name=outcome.source.snapshot.name,
+        name=name_to_save(our_layer_with(OUTCOME_KEY, outcome), outcome),
         colour=colour_of(Colormap(**attributes["colormap"])),
         scale=attributes["scale"],
         units=attributes["units"],

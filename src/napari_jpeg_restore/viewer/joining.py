@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,9 +18,21 @@ from ..readers.model.opened import as_series
 from ..readers.model.series import Series
 from .calibration import geometry_set_in
 from .channels import Colour, channel_axis
+from .layers import users_name_for
 from .results import LayerResult
 from .source.layer_source import FrameChoice, is_same_image
 from .source.origins import open_files_as_stack
+
+_OUR_ENDING = re.compile(r" restored \([^()]*\)( \[\d+\])?$")
+_NAPARIS_ENDINGS = r"( copy| \[\d+\])*"  # of a duplicate, and of a name that was taken
+
+
+def name_to_save(restored: Any, outcome: LayerResult) -> str:
+    """The user may have renamed the restored layer, or its source."""
+    name = None if restored is None else users_name_for(restored)
+    if name is None:
+        return outcome.source.snapshot.name
+    return _OUR_ENDING.sub("", name)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +40,7 @@ class LayerToSave:
     """A result, with what the user has set on its layer."""
 
     outcome: LayerResult
-    name: str  # of its source layer
+    name: str  # from `name_to_save`
     colour: Colour | None
     scale: Any
     units: Any
@@ -123,7 +136,14 @@ def _channel_name(layer: LayerToSave) -> str:
         return layer.name
     index = np.unravel_index(choice.frames.flat[0], choice.whole.leading)
     in_file = choice.whole.geometry.channel_names[index[choice.whole.geometry.axes.index("C")]]
-    return in_file if in_file and in_file in layer.name else layer.name
+    snapshot = layer.outcome.source.snapshot
+    if snapshot.hint is not None and snapshot.hint.channel_position is not None:  # we named it
+        prefix = re.escape(f"{choice.whole.selection.get('series_name', '')} ")
+        as_opened = f"({prefix})?{re.escape(in_file)}{_NAPARIS_ENDINGS}"
+        is_unchanged = re.fullmatch(as_opened, layer.name) is not None
+    else:
+        is_unchanged = layer.name == snapshot.name and in_file in layer.name
+    return in_file if in_file and is_unchanged else layer.name
 
 
 def _channel_of(layer: LayerToSave) -> Channel:

@@ -20,6 +20,7 @@ LayerData = tuple[Any, dict[str, Any], str]  # napari's: the data, the settings,
 class _Provenance(NamedTuple):
     source_id: Hashable  # the ``unique_id`` of the layer that it was made from
     role: tuple
+    given_name: str = ""  # if its name is now another, the user has renamed it
 
 
 # By identity, not by name or metadata: a user's duplicate of our layer is the user's.
@@ -49,6 +50,22 @@ def source_of(viewer: Any, layer: Any) -> Any:
         if candidate.unique_id == source_id:
             return candidate
     return None
+
+
+def users_name_for(layer: Any) -> str | None:
+    """The name of one of our layers if the user has changed it, and otherwise its source's."""
+    provenance = _provenances.get(layer, _NOT_OURS)
+    if provenance.role and layer.name != provenance.given_name:
+        return str(layer.name)
+    for source in _sources:
+        if source.unique_id == provenance.source_id:
+            return str(source.name)
+    return None
+
+
+def our_layer_with(key: str, value: Any) -> Any:
+    """The one whose metadata holds this very value. napari gives a writer no layer."""
+    return next((layer for layer in _provenances if layer.metadata.get(key) is value), None)
 
 
 def is_hidden_source(data: Any) -> bool:
@@ -173,6 +190,9 @@ def place(viewer: Any, source: Any, role: tuple, kind: str, data: Any, **setting
         viewer.layers.insert(index, layer)
         if earlier is not None:
             viewer.layers.remove(earlier)
+    is_renamed = earlier is not None and earlier.name != _provenances[earlier].given_name
+    if not is_renamed:  # only now has napari made the name unique
+        _provenances[layer] = _Provenance(source.unique_id, role, layer.name)
     return layer
 
 

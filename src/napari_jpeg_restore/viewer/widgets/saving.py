@@ -14,7 +14,7 @@ from ...pipeline.export import ExportOptions
 from ...runtime.windows import Window
 from ..channels import colour_of
 from ..copying import path_beside, python_for, shell_for, usual_suffix
-from ..joining import LayerToSave
+from ..joining import LayerToSave, name_to_save
 from ..layers import required_region
 from ..results import LayerResult, result_of
 from ..saving import image_to_save, iter_estimate_save, iter_save
@@ -65,7 +65,7 @@ class Outputs:
                 continue
             layer = LayerToSave(
                 outcome=outcome,
-                name=source.name,
+                name=name_to_save(restored, outcome),
                 colour=colour_of(restored.colormap),
                 scale=restored.scale.copy(),
                 units=restored.units,
