@@ -11,6 +11,12 @@ from mkdocs.structure.files import File, Files
 ROOT = Path(__file__).parents[1]
 PAGES = ("README.md", "CONTRIBUTING.md", "docs/**/*.md", "docs/images/*", "training/**/*.md")
 _FORMULA = re.compile(r'<(div|span) class="arithmatex">\s*\\[(\[](.*?)\\[)\]]\s*</\1>', re.DOTALL)
+# mkdocstrings leaves numpydoc's citations as they are written: "[1]_", and ".. [1] The paper".
+_CITATION = re.compile(r"(?<=\s)(\[\d+\])_(?!\w)")
+_FIRST_SOURCE = re.compile(r"<p>\.\. (?=\[\d+\] )")
+_FURTHER_SOURCE = re.compile(r"\n\.\. (?=\[\d+\] )")
+# The theme would break an option's name in the middle, to keep a table's column narrow.
+_WHOLE_NAMES = "<style>.md-typeset td code { word-break: normal }</style>"
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
@@ -37,6 +43,12 @@ def _as_mathml(formula: re.Match[str]) -> str:
     return convert(html.unescape(formula[2]), display=display)
 
 
+def _with_plain_citations(content: str) -> str:
+    content = _CITATION.sub(r"\1", content)
+    content = _FIRST_SOURCE.sub("<p>", content)
+    return _FURTHER_SOURCE.sub("</p>\n<p>", content)
+
+
 def on_page_content(content: str, **_: object) -> str:
     """Browsers typeset MathML themselves, so the pages need no script from the network."""
-    return _FORMULA.sub(_as_mathml, content)
+    return _FORMULA.sub(_as_mathml, _with_plain_citations(content)) + _WHOLE_NAMES
