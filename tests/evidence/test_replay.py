@@ -157,3 +157,20 @@ def test_only_a_few_small_tips_are_allowed(jpeg_path, monkeypatch, method, rows,
     monkeypatch.setattr(stored, "load_pixels", tipped)
     outcome = jr.replay(saved, jpeg_path)
     assert outcome.matches == matches == ("4 values differ" in str(outcome))
+
+
+def test_a_stack_that_is_refused_says_which_files_differ(tmp_path):
+    paths = [tmp_path / f"t{number}.jpg" for number in range(3)]
+    for number, path in enumerate(paths):
+        path.write_bytes(encode(photo(16, 24), 30 + 10 * number))
+    saved = jr.restore(paths[:2], "tv").save(tmp_path / "stack.tif")
+
+    def advice(sources):
+        with pytest.raises(jr.JpegRestoreError, match="another file") as refusal:
+            jr.replay(saved, sources)
+        return str(refusal.value).split(". ", 1)[1]
+
+    assert advice(paths) == "These were not among its files: t2.jpg."
+    assert advice(paths[1::-1]) == "Give them in this order: t0.jpg, t1.jpg."
+    paths[1].write_bytes(encode(photo(16, 24), 90))
+    assert advice(paths[:2]) == "These are missing or have changed: t1.jpg."

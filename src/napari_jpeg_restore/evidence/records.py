@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from collections import Counter
+from typing import Any
+
 from ..errors import JpegRestoreError, printable
 from ..jpeg.faults import NO_FAULTS, Faults
 from ..jpeg.image import JpegImage
 from ..pipeline.record_types import Record
+from ..readers.model.accounting.ledger import listed
 from ..readers.model.coded_image import CodedImage
 from ..readers.model.entries import find_index, main_index
 from ..readers.model.opened import OpenedImage
@@ -27,15 +31,56 @@ def faults_of(record: Record | None) -> Faults:
     return Faults.of_release(str(record.get("version", "0.1.0")))
 
 
+def _names_not_among(files: Any, others: Any) -> list[str]:
+    """Files are told by their hashes, since they may have been renamed."""
+    unused = Counter(file["sha256"] for file in others)
+    names = []
+    for file in files:
+        if unused[file["sha256"]] > 0:
+            unused[file["sha256"]] -= 1
+        else:
+            names.append(printable(file["name"]))
+    return names
+
+
+def _is_file_list(files: Any) -> bool:
+    """Anyone can have edited a record."""
+    if not isinstance(files, list) or not all(isinstance(file, dict) for file in files):
+        return False
+    return all(isinstance(file.get(key), str) for file in files for key in ("name", "sha256"))
+
+
+def _how_files_differ(recorded: Any, identity: dict[str, Any]) -> str:
+    """The hash of a whole stack does not tell the user which file to look at."""
+    given = identity.get("files", [identity])
+    if not _is_file_list(recorded):
+        return ""
+    missing = _names_not_among(recorded, given)
+    extra = [name for name in _names_not_among(given, recorded) if name not in missing]
+    sentences = []
+    if missing:
+        sentences.append(f"These are missing or have changed: {listed(missing)}.")
+    if extra:
+        sentences.append(f"These were not among its files: {listed(extra)}.")
+    if sentences:
+        return " ".join(sentences)
+    if [file["sha256"] for file in recorded] == [file["sha256"] for file in given]:
+        return ""
+    return f"Give them in this order: {listed([printable(file['name']) for file in recorded])}."
+
+
 def check_source(record: Record, opened: OpenedImage) -> None:
     """Raise unless the result was made from this very file."""
     source = record["source"]
-    digest = opened.identity()["sha256"]
-    if digest != source["sha256"]:
-        raise JpegRestoreError(
-            f"the result was made from another file: {printable(source['name'])} had SHA-256 "
-            f"{printable(str(source['sha256']))}, and {printable(opened.name)} has {digest}."
-        )
+    identity = opened.identity()
+    digest = identity["sha256"]
+    if digest == source["sha256"]:
+        return
+    raise JpegRestoreError(
+        f"the result was made from another file: {printable(source['name'])} had SHA-256 "
+        f"{printable(str(source['sha256']))}, and {printable(opened.name)} has {digest}.",
+        remedy=_how_files_differ(source.get("files"), identity),
+    )
 
 
 def _open_source(record: Record, source: Source, faults: Faults) -> OpenedImage:
