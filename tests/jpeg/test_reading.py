@@ -233,3 +233,19 @@ def test_a_large_file_with_a_changed_byte_is_read_as_libjpeg_reads_it(kind, monk
             found = jr.read(data)
         for ours, libjpegs in zip(found.components, expected.components, strict=True):
             assert np.array_equal(ours.coefficients, libjpegs.coefficients)
+
+
+@pytest.mark.parametrize(
+    ("name", "data", "reason"),
+    [
+        ("a.png", _png(), "this is a PNG file, not a JPEG."),
+        ("a.jpg", _png(), "this is a PNG file, not a JPEG, whatever its name."),
+        ("a.avif", imagecodecs.avif_encode(photo(16, 16)), "this is an AVIF file, not a JPEG,"),
+    ],
+    ids=["png", "misnamed", "avif"],
+)
+def test_another_format_is_named_plainly(tmp_path, name, data, reason):
+    (tmp_path / name).write_bytes(data)
+    with pytest.raises(jr.JpegRestoreError) as refusal:
+        jr.read(tmp_path / name)
+    assert reason in str(refusal.value)

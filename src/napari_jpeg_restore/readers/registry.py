@@ -18,6 +18,7 @@ from .formats.pdf import pdf_entries
 from .formats.tiff import tiff_entries
 from .model.entries import Entry
 from .model.read_options import ReadOptions
+from .model.signatures import a_file_of
 from .model.source_file import File, SourceFile, as_source_file
 from .previews import as_previews, check_not_scan_folder, full_image_of
 
@@ -43,7 +44,7 @@ _READERS: dict[str, Callable[[SourceFile, ReadOptions], list[Entry]]] = {
 }
 
 
-def _refusal(kind: str) -> JpegRestoreError:
+def _refusal(kind: str, name: str) -> JpegRestoreError:
     if kind == "empty":
         return JpegRestoreError("the file is empty. Look for a complete copy.")
     if kind == "unknown":
@@ -58,11 +59,13 @@ def _refusal(kind: str) -> JpegRestoreError:
             ".pptx or .xlsx, with the compression of pictures turned off."
         )
     if kind in ("PNG", "BMP"):
+        is_misnamed = not name.lower().endswith(f".{kind.lower()}")
+        aside = ", whatever its name" if is_misnamed else ""
         return NothingToRestoreError(
-            f"this is a {kind} file, not a JPEG, whatever its name.",
+            f"this is a {kind} file, not a JPEG{aside}.",
             remedy="If it was once a JPEG, use recover() or the shell's --recover.",
         )
-    return UnsupportedError(f"this is a {kind} file, not a JPEG, and cannot be restored.")
+    return UnsupportedError(f"this is {a_file_of(kind)}, not a JPEG, and cannot be restored.")
 
 
 def _file_entries(source_file: SourceFile, read_options: ReadOptions) -> list[Entry]:
@@ -70,7 +73,7 @@ def _file_entries(source_file: SourceFile, read_options: ReadOptions) -> list[En
     if kind == "unknown" and source_file.name.lower().endswith(motion_jpeg.SUFFIXES):
         return motion_jpeg.motion_jpeg_entries(source_file, read_options)  # its start is lost
     if kind not in _READERS:
-        raise _refusal(kind)
+        raise _refusal(kind, source_file.name)
     full_image = full_image_of(source_file, kind)
     if full_image is None or read_options.faults.applies(Fault.PREVIEW):
         return _READERS[kind](source_file, read_options)

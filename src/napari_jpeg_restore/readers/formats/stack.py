@@ -18,6 +18,7 @@ from ..model.geometry import Geometry
 from ..model.opened import as_series
 from ..model.read_options import ReadOptions
 from ..model.series import Series
+from ..model.signatures import a_file_of
 from ..model.source_file import SourceFile, Span
 from ..model.tile_stream import TileCoding
 from ..model.tiled_frame import TiledFrame
@@ -96,7 +97,7 @@ def _frame(
     lost = TiledFrame.of_stream(file, [], shape, label, coding)
     if kind == "empty":
         return replace(lost, why_lost="its file is empty")
-    return replace(lost, why_lost=f"it is a {kind} file, not a JPEG")
+    return replace(lost, why_lost=f"it is {a_file_of(kind)}, not a JPEG")
 
 
 def read_stack(stack: Stack, read_options: ReadOptions, ledger: Ledger) -> Series:

@@ -53,3 +53,9 @@ def kind_of(head: bytes) -> str:
         if head.startswith(signature):
             return kind
     return "unknown"
+
+
+def a_file_of(kind: str) -> str:
+    """For a message: "a PNG file", or "an AVIF file"."""
+    article = "an" if kind[0].lower() in "aeiou" else "a"
+    return f"{article} {kind} file"
