@@ -25,8 +25,8 @@ _SETTINGS = {
     "fast": {"effort": "fast"},
     "normal": {},
     "best": {"effort": "best"},
-    "model 3, fast": {"model": "3", "effort": "fast"},
-    "model 3": {"model": "3"},
+    "model 2, fast": {"model": "2", "effort": "fast"},
+    "model 2": {"model": "2"},
     "model 1": {"model": "1"},
 }
 

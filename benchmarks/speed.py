@@ -15,10 +15,7 @@ import napari_jpeg_restore as jr
 from .common import RUNS, Cost, Setting, encode, in_new_process, load, seconds, table
 
 _LONG_RUN = 15  # seconds; shorter runs are the best of three, as the peer's are
-_NARROW_MODEL = {
-    "learned, model 3, fast": Setting("learned", {"model": "3", "effort": "fast"}),
-    "learned, model 3": Setting("learned", {"model": "3"}),
-}
+_EARLIER_MODEL = {"learned, model 2": Setting("learned", {"model": "2"})}
 
 
 def collage(images: Path, height: int, width: int) -> np.ndarray:
@@ -70,7 +67,7 @@ def _time_settings(images: Path, settings: dict[str, Setting]) -> None:
 
 def default_method(images: Path) -> None:
     settings = {name: setting for name, setting in RUNS.items() if setting.method == "learned"}
-    _time_settings(images, settings | _NARROW_MODEL)
+    _time_settings(images, settings | _EARLIER_MODEL)
 
 
 def other_methods(images: Path) -> None:
@@ -163,7 +160,7 @@ def rgb_coded(images: Path) -> None:
         return [effort, now, earlier, earlier / now]
 
     header = ["12 MP of RGB-coded tissue", "model 3, s", "model 2, s", "speed / model 2"]
-    table(header, map(row, ["fast"]))
+    table(header, map(row, ["fast", "normal"]))
 
 
 SECTIONS = {

@@ -12,17 +12,18 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from napari_jpeg_restore.kernels.network.convolution.reference import CHANNEL_GROUP
-from napari_jpeg_restore.methods.learned.parameters import FOLDER, read_parameters
+from napari_jpeg_restore.methods.learned.parameters import FOLDER, STEP_SUFFIX, read_parameters
 
 from .checkpoints import KEPT, kept_weights, read_weights
 from .forward import TOLERANCE, largest_difference
 from .networks.blocks import positions_first
 from .networks.chroma import SLOPE_SCALES, ChromaNetwork
 from .networks.stage import Stage
-from .recipes import RECIPES, WIDE_RECIPES
+from .recipes import RECIPES, WIDE_RECIPES, Recipe
 from .trial import run_trial
 
 OUTPUTS = Path(__file__).parents[1] / "tests" / "fixtures" / "network_outputs"
+_LEAST_WEIGHT = 2**-6  # so that no step is too small for float16
 
 Layers = dict[str, tuple[Tensor, Tensor]]  # weight and bias, by name
 
@@ -81,6 +82,39 @@ def arrays_of(network: nn.Module) -> dict[str, np.ndarray]:
     return {name: np.ascontiguousarray(value, np.float16) for name, value in arrays.items()}
 
 
+def _steps_of(weights: dict[str, Tensor]) -> dict[str, Tensor]:
+    """For each weight, a power of two in whose multiples all of its output's fit in 8 bits."""
+    steps = {}
+    for key, values in weights.items():
+        if key.endswith(".weight"):
+            largest = values.abs().amax(dim=(1, 2, 3), keepdim=True).clamp(min=_LEAST_WEIGHT)
+            steps[key] = (largest / 127).log2().ceil().exp2().expand_as(values)
+    return steps
+
+
+def _without_repeats(values: np.ndarray) -> np.ndarray:
+    """The smallest array that broadcasts to these."""
+    for axis in range(values.ndim):
+        first = values.take([0], axis)
+        if (values == first).all():
+            values = first
+    return values
+
+
+def _in_8_bits(recipe: Recipe, weights: dict[str, Tensor]) -> dict[str, np.ndarray]:
+    """As `arrays_of`, with each layer's weights as integers and their steps."""
+    network = recipe.network()
+    network.load_state_dict(weights)
+    arrays = arrays_of(network)
+    network.load_state_dict(weights | _steps_of(weights))
+    for key, steps in arrays_of(network).items():
+        if key.endswith(".weight") and not key.endswith("synthesis.weight"):
+            integers = np.rint(arrays[key] / np.where(steps > 0, steps, 1))  # padding has no step
+            arrays[key] = integers.astype(np.int8)
+            arrays[key + STEP_SUFFIX] = _without_repeats(steps)
+    return arrays
+
+
 def _holds(file: Path, arrays: dict[str, np.ndarray]) -> bool:
     with np.load(file) as stored:
         if set(stored) != set(arrays):
@@ -93,12 +127,15 @@ def export(checkpoint: Path, overwrite: bool) -> None:
     """Write the package's weights, the kept checkpoint, and the outputs that the tests expect."""
     name = checkpoint.stem
     recipe = RECIPES[name]
-    # bfloat16 is what training multiplies in, and its zero bits make the files a fifth smaller.
-    precision = torch.float16 if name in WIDE_RECIPES else torch.bfloat16
-    halved = {key: value.to(precision).half() for key, value in read_weights(checkpoint).items()}
+    weights = read_weights(checkpoint)
+    is_in_8_bits = name not in WIDE_RECIPES  # or the wheel would pass 20 MB
+    if is_in_8_bits:
+        for key, steps in _steps_of(weights).items():
+            weights[key] = (weights[key] / steps).round() * steps
+    halved = {key: value.half() for key, value in weights.items()}
     network = recipe.network().eval()
     network.load_state_dict(halved)
-    arrays = arrays_of(network)
+    arrays = _in_8_bits(recipe, weights) if is_in_8_bits else arrays_of(network)
     leader_files = []
     if recipe.follows:
         network.load_state_dict(kept_weights(recipe.follows), strict=False)

@@ -168,7 +168,7 @@ _CHROMA_PATCHES = Mixture(
     128,
     in_colour=True,
     extra_shares=_CHROMA_SHARES
-    | {"histology": 0.16, "stripes": 0.04, "dim_dye": 0.05, "cells": 0.03},
+    | {"histology": 0.14, "other_stains": 0.14, "stripes": 0.02, "dim_dye": 0.04, "cells": 0.01},
 )
 _RGB = RgbTask(Mixture(64, in_colour=True, extra_shares=_RGB_SHARES | _DRAWN_SHARES))
 
@@ -186,8 +186,8 @@ _NARROW_RECIPES = {
     "luma-fine-3": Recipe(
         network=partial(LumaNetwork, _NARROW_LUMA),
         task=lambda: _FINE,
-        steps=13_000,
-        cooling_steps=10_000,
+        steps=22_000,
+        cooling_steps=19_000,
         rate=2e-3,
         batch_size=16,
         batches=2,
@@ -224,9 +224,9 @@ _NARROW_RECIPES = {
     "chroma-3": Recipe(
         network=lambda: ChromaNetwork(full_trunk()),
         task=_chroma_task,
-        steps=4000,
-        cooling_steps=3500,
-        rate=6e-4,
+        steps=5000,
+        cooling_steps=4500,
+        rate=5e-4,
         batch_size=6,
         batches=3,
         seed="chroma-2",
@@ -234,8 +234,8 @@ _NARROW_RECIPES = {
     "chroma-fast-3": Recipe(
         network=lambda: ChromaNetwork(trunk_of("GD", _FAST_CHROMA)),
         task=_chroma_task,
-        steps=5000,
-        cooling_steps=4000,
+        steps=6000,
+        cooling_steps=5000,
         rate=2e-3,
         batch_size=6,
         batches=2,
@@ -244,8 +244,8 @@ _NARROW_RECIPES = {
     "rgb-3": Recipe(
         network=partial(RgbNetwork, _NARROW_RGB),
         task=lambda: _RGB,
-        steps=4000,
-        cooling_steps=3500,
+        steps=6000,
+        cooling_steps=5000,
         rate=1.2e-3,
         batch_size=8,
         batches=2,

@@ -60,6 +60,8 @@ def test_grey_saved_as_colour_stays_grey():
         (1, {"keep_rgb": True}, "luma"),
         ("2", {}, "luma-fine luma-coarse chroma-2 background-2"),
         ("2", {"keep_rgb": True}, "rgb-2 background-2"),
+        ("3", {}, "luma-fine-3 luma-coarse-3 chroma-3 background-2"),
+        ("3", {"keep_rgb": True}, "rgb-3 background-2"),
     ],
 )
 def test_the_record_names_the_weights(model, how, files):
@@ -156,6 +158,27 @@ def test_empty_glass_leaves_early_and_loses_nothing(monkeypatch):
     everywhere = jr.restore(file).image
     assert psnr(sparing, on_glass()) > psnr(everywhere, on_glass()) - 0.05
     assert np.abs(sparing - everywhere)[176:].max() < 3  # so there can be no seam
+
+
+@pytest.mark.parametrize("coding", [{}, {"subsampling": 1}, {"keep_rgb": True}], ids=str)
+def test_a_little_glass_is_restored_as_if_the_whole_tile_were_run(coding, monkeypatch):
+    pixels = photo(400, 420).copy()
+    pixels[150:262, 170:290] = on_glass()[300:412, 300:420]
+    file = encode(pixels, 75, **coding)
+    areas = []
+    run_empty = background._restore_empty
+
+    def counted(bins, run):
+        areas.append(bins.shape[1] * bins.shape[2])
+        return run_empty(bins, run)
+
+    monkeypatch.setattr(background, "_restore_empty", counted)
+    found = jr.restore(file, uncertainty=True)
+    assert 0 < sum(areas) < 400 * 420
+    monkeypatch.setattr(background, "_BACKGROUND_REACH", 100)
+    expected = jr.restore(file, uncertainty=True)
+    assert np.abs(found.image - expected.image).max() < 1e-3
+    assert np.abs(found.uncertainty - expected.uncertainty).max() < 1e-3
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -7,6 +7,8 @@ from helpers import encode, photo, pillow, psnr
 from scipy.ndimage import gaussian_filter
 
 import napari_jpeg_restore as jr
+from napari_jpeg_restore.methods.learned.inference import _chroma_error
+from napari_jpeg_restore.methods.learned.models import MODELS
 from napari_jpeg_restore.methods.learned.stripes import _find_stripes
 
 EFFORTS = ("fast", "normal", "best")
@@ -77,3 +79,22 @@ def test_a_dim_blue_field_does_not_lose():
     original[:16, :16, 2] = 9
     assert gain(original, 95, subsampling=0) > -0.05
     assert gain(original, 95, model="2", subsampling=0) < -0.1
+
+
+@pytest.mark.parametrize("quality", [50, 95])
+@pytest.mark.parametrize("sampling", ["4:2:0", "4:2:2"])
+def test_an_eightfold_enlargement_gains_in_subsampled_colour(quality, sampling):
+    original = in_cells(photo(180, 204)[::12, ::12], 8, 8)
+    with_model_2 = gain(original, quality, model="2", subsampling=sampling)
+    assert gain(original, quality, subsampling=sampling) > max(with_model_2, 0) + 0.5
+
+
+def test_intervals_widen_only_where_subsampled_colour_has_detail():
+    log_error = np.zeros((32, 32), np.float32)
+    plane = np.zeros((32, 32), np.float32)
+    plane[:, 24::2] = 9
+    scales = MODELS["3"].error_scales
+    deviation = _chroma_error(plane, log_error, (2, 2), scales)
+    assert deviation[:, :16] == pytest.approx(scales.chroma)
+    assert deviation[:, 24:].min() > 3 * scales.chroma
+    assert _chroma_error(plane, log_error, (1, 1), scales) == pytest.approx(scales.chroma)

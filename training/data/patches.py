@@ -10,6 +10,7 @@ from scipy.ndimage import gaussian_filter, shift
 from . import synthetic
 from .corpus import Pools
 from .encoders import RGB_TO_YCC
+from .stains import restained
 from .synthetic import crop
 
 _USUAL_SHARES = {
@@ -120,6 +121,14 @@ def _dim_dye(rng: np.random.Generator, pools: Pools, side: int) -> np.ndarray:
     return _in_whole_levels(patch)
 
 
+def _other_stains(rng: np.random.Generator, pools: Pools, side: int) -> np.ndarray:
+    """The busiest of three, since half of the pool is blood films, which are mostly glass."""
+    crops = [crop(rng, _pick(rng, pools["histology"], side), side) for _ in range(3)]
+    section = np.rot90(max(crops, key=_activity), rng.integers(4))
+    micrograph = _from_pool(rng, pools, "micro", side, in_colour=False).max(2)
+    return _in_whole_levels(restained(rng, section, micrograph))
+
+
 def _with_planes_apart(rng: np.random.Generator, pools: Pools, patch: np.ndarray) -> np.ndarray:
     """Several dyes in one image, or lenses and cameras that put the colours out of register."""
     patch = patch.copy()
@@ -164,6 +173,8 @@ class Mixture:
             patch = _two_inks(rng, pools, self.side)
         elif kind == "dim_dye":
             patch = _dim_dye(rng, pools, self.side)
+        elif kind == "other_stains":
+            patch = _other_stains(rng, pools, self.side)
         else:
             patch = _from_pool(rng, pools, kind, self.side, self.in_colour)
         if self.in_colour and rng.random() < _PLANES_APART_SHARE:

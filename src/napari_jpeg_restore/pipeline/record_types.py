@@ -24,9 +24,7 @@ class SourceRecord(TypedDict):
     series_name: NotRequired[str]
     colour_space: NotRequired[str]
     pattern: NotRequired[str]
-    lost_values: NotRequired[
-        dict[str, list[float | str]]
-    ]  # that only the pattern's other wells had
+    lost_values: NotRequired[dict[str, list[float | str]]]  # that only other wells had
     frame: NotRequired[int]
     frames: NotRequired[list[Any]]  # of channels that were joined or picked in napari
     axes: NotRequired[str]  # how those are arranged

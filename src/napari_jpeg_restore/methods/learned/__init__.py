@@ -23,7 +23,7 @@ from .blending import (
     is_coloured,
     shares_of_change,
 )
-from .flat_cells import is_all_cells, keep_flat_cells
+from .flat_cells import even_out_chroma, is_all_cells, keep_flat_cells
 from .inference import restore_planes
 from .models import MODELS, Run
 from .parameters import sha256_of
@@ -55,9 +55,10 @@ class Options:
         "Measure (jr.measure).",
     )
     model: str = option(
-        "2",
-        "Which networks. 3 is quicker than 2, and safer on heat maps and faint spots, but at "
-        "normal effort a little further from the original. 1 is the first release's.",
+        "3",
+        "Which networks. 2 and 1 are those of earlier releases, with which their results replay. "
+        "At normal effort, 2 is slower and a little closer on photographs, but it can harm heat "
+        "maps and faint spots.",
         choices=tuple(MODELS),
         expert=True,
         formerly="1",
@@ -107,6 +108,8 @@ def plan(jpeg: JpegImage, options: Options, device: Device) -> Plan:
     def keep_drawings(planes: Array, image: JpegImage, tile: Window) -> None:
         if model.keeps_stripes:
             keep_stripes(planes, image, tile)
+        if model.evens_chroma and is_cells_throughout:
+            even_out_chroma(planes, image)
         keep_flat_cells(planes, image, tile, everywhere=is_cells_throughout)
 
     return Plan(

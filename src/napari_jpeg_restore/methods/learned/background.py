@@ -30,6 +30,7 @@ _GLASS = 160  # anything darker may hold faint light
 
 _REACH = 2  # blocks
 _CONTEXT = 16  # pixels around what is needed; they are empty, and it counts for little beside them
+_BACKGROUND_REACH = 4  # blocks of a channel, on each side, that the background network sees
 _LEAST_SAVING = 128**2  # pixels, which each further run of the networks must spare
 
 
@@ -106,6 +107,30 @@ def _crop_grid(bins: Bins) -> tuple[int, int]:
     return tall, wide
 
 
+def _boxes_around(needed: Array) -> list[Window]:
+    """In pixels, from a mask of 8x8 blocks. The blend reaches into the blocks beside them."""
+    in_blocks = cover(widened(needed, 1) > 0, _CONTEXT // 8, _LEAST_SAVING // 64)
+    return [box.scaled(8, 8) for box in in_blocks]
+
+
+def _restore_with_little_background(bins: Bins, run: Run, busy: Array) -> Steps[Array]:
+    results = yield from restore_planes(bins, run)
+    whole = Window(0, 0, *bins.shape[1:])
+    grid = _crop_grid(bins)
+    margin = _BACKGROUND_REACH * 8 * max(max(factors) for factors in bins.factors)
+    for box in _boxes_around(1 - busy):
+        around = box.grown(margin).aligned(grid).clipped(whole)
+        inside = box.within(around).slices
+        empty = _restore_empty(bins.cropped(around).packed(), run)[..., *inside]
+        in_blocks = Window(*(edge // 8 for edge in around))
+        shares = interpolate(np.ascontiguousarray(busy[in_blocks.slices]), 8, 8)[inside]
+        blended = results[..., *box.slices]
+        blended -= empty
+        blended *= shares
+        blended += empty
+    return results
+
+
 def restore_sparingly(bins: Bins, run: Run) -> Steps[Array]:
     """As `restore_planes`."""
     busy = busy_blocks(bins, run.model)
@@ -115,8 +140,9 @@ def restore_sparingly(bins: Bins, run: Run) -> Steps[Array]:
     elif busy.all():
         return (yield from restore_planes(bins, run))
     else:
-        in_blocks = cover(widened(busy, 1) > 0, _CONTEXT // 8, _LEAST_SAVING // 64)
-        boxes = [box.scaled(8, 8) for box in in_blocks]
+        boxes = _boxes_around(busy)
+        if boxes == [whole]:
+            return (yield from _restore_with_little_background(bins, run, busy))
     results = _restore_empty(bins, run)
     shares = interpolate(busy, 8, 8)
     for done, box in enumerate(boxes):

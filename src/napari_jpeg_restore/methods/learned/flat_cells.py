@@ -8,13 +8,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...jpeg.bins import bins_of
+from ...jpeg.bins import tables_of
 from ...jpeg.faults import Fault
 from ...jpeg.image import Component, JpegImage
-from ...kernels.dct.reference import repeat
-from ...runtime.arrays import Array, namespace
+from ...kernels.dct.reference import average, repeat
+from ...runtime.arrays import Array
 from ...runtime.windows import Window
-from .neighbourhoods import CONTEXT, spread, sum_nearby, surroundings_of
+from .neighbourhoods import CONTEXT, nonzero_terms, put_blocks, spread, sum_nearby, surroundings_of
 
 _MEAN_PER_SLOPE = 64 / 18.22  # a ramp's change in DC from block to block, over its first AC term
 _REACH = 5  # blocks that the evidence spreads over
@@ -23,8 +23,7 @@ _NEARLY_ALL = 0.995
 
 
 def _is_flat(quantized: np.ndarray) -> np.ndarray:
-    ac_terms = quantized.reshape(*quantized.shape[:2], 64)[..., 1:]
-    return np.asarray(~ac_terms.any(axis=2))
+    return nonzero_terms(quantized) <= 1
 
 
 def _steps_nearby(means: np.ndarray, is_flat: np.ndarray, highest: float, axis: int) -> np.ndarray:
@@ -38,6 +37,8 @@ def _steps_nearby(means: np.ndarray, is_flat: np.ndarray, highest: float, axis: 
 def _find_cells(
     quantized: np.ndarray, is_flat: np.ndarray, table: np.ndarray, reach: int
 ) -> np.ndarray:
+    if not is_flat.any():
+        return is_flat
     means = quantized[:, :, 0, 0].astype(int)
     highest = 1 + _MEAN_PER_SLOPE / 2 * table.astype(float) / table[0, 0]
     down = _steps_nearby(means, is_flat, highest[1, 0], axis=0)
@@ -61,17 +62,17 @@ def is_all_cells(luma: Component) -> bool:
     return bool(steps > 4 * np.count_nonzero(~is_flat))  # each of those has four sides
 
 
-def _decoded_means(jpeg: JpegImage, tile: Window, channel: int) -> np.ndarray:
-    """Rounded as decoders round them."""
+def _decoded_means(jpeg: JpegImage, channel: int, blocks: np.ndarray) -> np.ndarray:
+    """Of a list of blocks, rounded as decoders round them."""
     scale = jpeg.colour.scale
-    means = bins_of(jpeg, tile).centres(channel)[..., 0, 0] / 8
+    means = blocks[:, :1, :1] * tables_of(jpeg)[channel, 0, 0] / 8
     return np.floor(means * scale + 0.5) / scale
 
 
 def keep_flat_cells(planes: Array, jpeg: JpegImage, tile: Window, everywhere: bool) -> None:
     """In a tile's planes, put back the ordinary decode of the blocks that are such cells."""
-    xp = namespace(planes)
-    is_cell = np.full(planes.shape[1:], everywhere)  # in any channel so far
+    _, height, width = planes.shape
+    is_cell = np.full((height // 8, width // 8), everywhere)  # in any channel so far
     for channel, component in enumerate(jpeg.components):
         tall, wide = jpeg.factors[channel]
         blocks = surroundings_of(jpeg, tile, channel)
@@ -80,10 +81,18 @@ def keep_flat_cells(planes: Array, jpeg: JpegImage, tile: Window, everywhere: bo
         reach = min(_REACH, CONTEXT // (8 * max(tall, wide)) - 2)
         cells = blocks.in_tile(_find_cells(quantized, is_flat, component.table, reach))
         # What one channel shows holds for the others' flat blocks.
-        cells |= is_cell[:: 8 * tall, :: 8 * wide] & blocks.in_tile(is_flat)
+        cells |= is_cell[::tall, ::wide] & blocks.in_tile(is_flat)
         if not cells.any() or jpeg.origin.faults.applies(Fault.FLAT_CELLS):
             continue
-        pixels = repeat(cells, 8 * tall, 8 * wide)
-        decoded = repeat(_decoded_means(jpeg, tile, channel), 8 * tall, 8 * wide)
-        planes[channel] = xp.where(xp.asarray(pixels), xp.asarray(decoded), planes[channel])
-        is_cell |= pixels
+        means = _decoded_means(jpeg, channel, blocks.chosen(component.coefficients, cells))
+        put_blocks(planes[channel], cells, means)
+        is_cell |= repeat(cells, tall, wide)
+
+
+def even_out_chroma(planes: Array, jpeg: JpegImage) -> None:
+    """For an image that is all cells. Each has one colour, though a chroma block spans several."""
+    if jpeg.factors[0] != (1, 1) or jpeg.oversampling != (1, 1):  # cells are not 8 points wide
+        return
+    for channel, factors in enumerate(jpeg.factors):
+        if factors != (1, 1):
+            planes[channel] = repeat(average(planes[channel], 8, 8), 8, 8)

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...jpeg.bins import Bins
-from ...kernels.dct.reference import shrink_outliers
+from ...kernels.dct.reference import box_mean, shrink_outliers
 from ...runtime.arrays import Array, namespace
 from ...runtime.progress import Steps, substeps
 from ..common.collaborative import low_rank_pass
 from ..common.planewise import enlarge
-from .models import Run
+from .models import ErrorScales, Run
 from .networks import Estimate, run_chroma, run_luma, run_rgb
 from .parameters import load_parameters
 
@@ -115,6 +115,20 @@ def _restore_chroma(bins: Bins, luma: Array, first: int, second: int, run: Run) 
     return sum(results) / len(results)
 
 
+def _chroma_error(
+    plane: Array, log_error: Array, factors: tuple[int, int], scales: ErrorScales
+) -> Array:
+    """Its standard deviation."""
+    xp = namespace(plane)
+    deviation = scales.chroma * xp.exp(log_error)
+    if factors == (1, 1) or not scales.chroma_detail:
+        return deviation
+    energy = xp.square(plane - box_mean(plane))
+    for _ in range(3):
+        energy = box_mean(energy)
+    return xp.sqrt(deviation**2 + scales.chroma_detail**2 * energy)
+
+
 def _add_chroma(results: Array, bins: Bins, run: Run) -> None:
     """Fill in Cb and Cr beside a restored Y."""
     xp = bins.xp
@@ -130,7 +144,9 @@ def _add_chroma(results: Array, bins: Bins, run: Run) -> None:
                 quantized = bins.quantized[channel]
                 shrink_outliers(planes[channel], quantized, bins.tables[channel], shrinkage)
             if run.with_error:
-                results[1, channel] = run.model.error_scales.chroma * xp.exp(outputs[2])
+                factors = bins.factors[channel]
+                scales = run.model.error_scales
+                results[1, channel] = _chroma_error(planes[channel], outputs[2], factors, scales)
     if run.with_error:  # the encoder rounded Y, Cb and Cr, which the networks cannot see
         results[1, :3] = xp.sqrt(results[1, :3] ** 2 + _ROUNDING_VARIANCE)
 

@@ -48,6 +48,7 @@ class ErrorScales(NamedTuple):
     luma: float = 1.12
     tail_power: float = 0.05  # of the typical step: coarser tables give heavier tails
     chroma: float = 1.35
+    chroma_detail: float = 0  # the more subsampled detail was put back, the more is missing
     background: float = 1.3
 
 
@@ -61,6 +62,7 @@ class Model:
     outlier_shrinkage: float = 0  # of chroma; see `shrink_outliers`
     heeds_faint_light: bool = False  # see `busy_blocks`
     keeps_stripes: bool = False  # see ``stripes.py``
+    evens_chroma: bool = False  # see `even_out_chroma`
     rounding_margin: float | None = None  # see `in_whole_levels`
 
 
@@ -117,13 +119,15 @@ _MODEL_3 = replace(
         ),
         "normal": Effort(
             luma=Luma("luma-fine-3.npz", "luma-coarse-3.npz", stages=4),
-            chroma="chroma-2.npz",
-            rgb=Rgb("rgb-2.npz", stages=4),
+            chroma="chroma-3.npz",
+            rgb=Rgb("rgb-3.npz", stages=4),
         ),
         "best": _MODEL_2.efforts["best"],
     },
+    error_scales=ErrorScales(chroma_detail=1.65),
     heeds_faint_light=True,
     keeps_stripes=True,
+    evens_chroma=True,
     rounding_margin=0.08,
 )
 

@@ -25,6 +25,7 @@ from ...runtime.arrays import Array, namespace
 from ...runtime.locks import ForkSafeLock
 
 FOLDER = Path(__file__).with_name("weights")
+STEP_SUFFIX = ".step"  # of the array by which a layer's 8-bit weights are multiplied
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,8 +104,12 @@ def read_parameters(xp: Any, *paths: Path) -> Parameters:
 
     @functools.cache
     def vector(key: str) -> Array:
+        archive = archive_of[key]
         with lock:
-            return xp.asarray(archive_of[key][key].astype(np.float32))
+            values = archive[key].astype(np.float32)
+            if key + STEP_SUFFIX in archive_of:
+                values *= archive[key + STEP_SUFFIX]
+            return xp.asarray(values)
 
     @functools.cache
     def layer(name: str) -> ConvWeights:

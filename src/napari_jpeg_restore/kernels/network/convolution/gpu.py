@@ -11,7 +11,7 @@ from ....runtime.windows import ceil_div
 from ...backend.launching import Kernels, empty, packed
 from .reference import NO_FLOOR, ConvWeights, winograd_filters
 
-_NARROW = 48  # channels; up to here, passes over memory cost more than the products do
+_NARROW = 48  # channels; up to here, a block has few products for each pass over memory
 _RUN = 8  # positions that share each weight that is read
 KERNELS = Kernels(__file__, NARROW=_NARROW, RUN=_RUN)
 
