@@ -194,7 +194,8 @@ def run_chains(originals: list[np.ndarray], count: int, seed: int) -> None:
             said = ", ".join(f"{save['quality']} at {save['grid_offset']}" for save in stated)
             what = ", ".join(faults) or f"{located.mask.mean():.0%} marked"
             print(f"- {', '.join(chain.steps)}: {what}; it said {said}", flush=True)
-    rows = [[group, *counts[group].values()] for group in sorted(counts)]
+    groups = [*sorted(counts.keys() - {"in all"}), "in all"]
+    rows = [[group, *counts[group].values()] for group in groups]
     table([f"crops of {len(originals)} images", *counts["in all"]], rows)
 
 

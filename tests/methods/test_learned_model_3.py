@@ -1,6 +1,7 @@
 """The narrow networks, and the harms that their safeguards end."""
 
 import numpy as np
+import pyjpegli
 import pytest
 from fixtures.drawings import colour_mapped, in_cells
 from helpers import encode, photo, pillow, psnr
@@ -98,3 +99,20 @@ def test_intervals_widen_only_where_subsampled_colour_has_detail():
     assert deviation[:, :16] == pytest.approx(scales.chroma)
     assert deviation[:, 24:].min() > 3 * scales.chroma
     assert _chroma_error(plane, log_error, (1, 1), scales) == pytest.approx(scales.chroma)
+
+
+@pytest.mark.parametrize("quality", [85, 95])
+def test_a_grainy_file_from_jpegli_does_not_lose(quality):
+    rng = np.random.default_rng(0)
+    grain = gaussian_filter(rng.normal(0, 40, (160, 160)), 0.8)
+    original = np.clip(128 + grain, 0, 255).astype(np.uint8)[..., None].repeat(3, 2)
+    data = pyjpegli.encode(original.tobytes(), 160, 160, quality=quality)
+    result = jr.restore(data, model="3")
+    assert psnr(result.image, original) > psnr(pillow(data), original) - 0.02
+    assert jr.verify(result, data).consistent
+
+
+def test_the_frame_of_a_photograph_is_not_taken_for_stripes():
+    framed = np.full((64, 96), 200, np.uint8)
+    framed[[0, 1, 5]] = 0
+    assert not _find_stripes(jr.read(encode(framed, 75)).components[0].coefficients).any()

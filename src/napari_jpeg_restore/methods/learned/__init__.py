@@ -8,6 +8,7 @@ import numpy as np
 
 from ...jpeg.bins import Bins
 from ...jpeg.image import JpegImage
+from ...jpeg.jpegli import is_jpegli_table
 from ...kernels.devices import Device
 from ...runtime.arrays import Array
 from ...runtime.progress import Steps
@@ -23,6 +24,7 @@ from .blending import (
     is_coloured,
     shares_of_change,
 )
+from .dead_zones import heed_plain_rounding
 from .flat_cells import even_out_chroma, is_all_cells, keep_flat_cells
 from .inference import restore_planes
 from .models import MODELS, Run
@@ -73,6 +75,10 @@ def _is_coded_as_rgb(jpeg: JpegImage) -> bool:
     return not all(np.array_equal(first, other) for other in others)
 
 
+def _is_from_jpegli(jpeg: JpegImage) -> bool:
+    return jpeg.factors[0] == (1, 1) and is_jpegli_table(jpeg.components[0].table)
+
+
 def plan(jpeg: JpegImage, options: Options, device: Device) -> Plan:
     model = MODELS[options.model]
     effort = model.efforts[options.effort]
@@ -80,6 +86,7 @@ def plan(jpeg: JpegImage, options: Options, device: Device) -> Plan:
     whole_levels = is_low_range and is_coloured(jpeg)
     shares = [options.strength * share for share in shares_of_change(jpeg, is_low_range)]
     is_cells_throughout = is_all_cells(jpeg.components[0])
+    is_rounded_plainly = model.heeds_jpegli and _is_from_jpegli(jpeg)
     run = Run(
         model=model,
         effort=effort,
@@ -93,6 +100,8 @@ def plan(jpeg: JpegImage, options: Options, device: Device) -> Plan:
         results = yield from restore(bins, run)
         planes = results[0]
         error_std = results[1] if options.uncertainty else None
+        if is_rounded_plainly:
+            heed_plain_rounding(planes, bins)
         if options.keep_grain:
             keep_grain(bins.project(planes), bins)
         bins.project(planes)

@@ -63,6 +63,7 @@ class Model:
     heeds_faint_light: bool = False  # see `busy_blocks`
     keeps_stripes: bool = False  # see ``stripes.py``
     evens_chroma: bool = False  # see `even_out_chroma`
+    heeds_jpegli: bool = False  # see ``dead_zones.py``
     rounding_margin: float | None = None  # see `in_whole_levels`
 
 
@@ -128,6 +129,7 @@ _MODEL_3 = replace(
     heeds_faint_light=True,
     keeps_stripes=True,
     evens_chroma=True,
+    heeds_jpegli=True,
     rounding_margin=0.08,
 )
 

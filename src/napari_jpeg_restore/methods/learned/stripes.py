@@ -17,7 +17,7 @@ from .neighbourhoods import nonzero_terms, put_blocks, spread, sum_nearby, surro
 
 _LEAST_TERMS = 4  # of the seven AC terms along the axis
 _FINE_FREQUENCY = 5
-_LEAST_SEEDS = 2  # in 3x3 blocks
+_LEAST_SEEDS = 4  # in 3x3 blocks; the frame of a photograph gives three
 _REACH = 2  # blocks that the evidence spreads over
 # As `nonzero_terms` has them:
 _FIRST_ROW = np.uint64(0xFF)
