@@ -47,7 +47,7 @@ KINDS = {
 @pytest.mark.parametrize("kind", KINDS)
 def test_draws_lie_in_the_bins_and_in_range(kind):
     jpeg = jr.read(KINDS[kind]())
-    restored = jr.restore(jpeg, model="2").image
+    restored = jr.restore(jpeg, model="3").image
     for draw in jr.draw_originals(jpeg, 2):
         assert draw.image.shape == jpeg.shape and draw.image.dtype == np.float32
         assert draw.image.min() >= 0 and draw.image.max() <= jpeg.colour.peak
@@ -68,7 +68,7 @@ def test_draws_have_the_grain_that_restoring_removes(quality):
     data = encode(original, quality)
     drawn = np.mean([focus(image) for image in draws(data, 8)])
     assert drawn == pytest.approx(focus(original), rel=0.2)
-    assert focus(jr.restore(data, model="2").image) < 0.75 * focus(original)
+    assert focus(jr.restore(data, model="3").image) < 0.75 * focus(original)
 
 
 def test_draws_show_no_block_grid():

@@ -13,7 +13,10 @@ from scipy import ndimage, stats
 from skimage import measure
 
 import napari_jpeg_restore as jr
+from napari_jpeg_restore.pipeline.draws.drawing import Drawer
 from napari_jpeg_restore.readers.opening import open_series
+from napari_jpeg_restore.runtime.progress import run_to_end
+from napari_jpeg_restore.tools.measuring.estimator import Estimator
 from napari_jpeg_restore.tools.measuring.properties import Objects
 from napari_jpeg_restore.tools.measuring.tables import save_csv
 
@@ -21,13 +24,60 @@ LABELS = cell_labels()
 GREY = encode(cells(), 75)
 
 
-def test_the_estimate_is_the_mean_of_the_draws():
-    values = np.array([draw.image.std(axis=0) for draw in jr.draw_originals(GREY, 6, 2)])
-    found = jr.measure(GREY, lambda image: image.std(axis=0), 6, 2)
-    assert found.value == pytest.approx(values.mean(axis=0), rel=1e-5)
-    assert np.all(found.high - found.value >= stats.t.ppf(0.95, 3) * values.std(axis=0) - 1e-4)
+@pytest.mark.parametrize("count", [2, 6])
+def test_the_interval_covers_the_spread_of_the_draws_and_any_correction(count):
+    values = np.array([draw.image.std(axis=0) for draw in jr.draw_originals(GREY, count, 2)])
+    found = jr.measure(GREY, lambda image: image.std(axis=0), count, 2)
+    correction = found.value - values.mean(axis=0)
+    assert (np.abs(correction).max() < 1e-4) == (count == 2)
+    deviation = np.hypot(values.std(axis=0), correction)
+    assert np.all(found.high - found.value >= stats.t.ppf(0.95, count / 2) * deviation - 1e-3)
     assert found.high - found.value == pytest.approx(found.value - found.low)
     assert found.decoded == pytest.approx(pillow(GREY).std(axis=0), rel=0.02, abs=0.1)
+
+
+def estimate_from(decoded, draws, effects):
+    estimator = Estimator(np.array(decoded, float))
+    for drawn, effect in zip(draws, effects, strict=True):
+        estimator.add(np.array(drawn, float), np.array(drawn + effect, float))
+    return estimator.estimate()
+
+
+@pytest.mark.parametrize(
+    ("decoded", "effects", "expected"),
+    [
+        (120, [10, 10, 10, 10], 110),  # a steady effect is taken from the decode's value
+        (120, [40, -40, 40, -40], 100),  # an erratic one tells nothing
+        (120, [10, np.nan, 10, 10], 100),
+        (np.nan, [10, 10, 10, 10], 100),
+        (np.inf, [10, np.inf, 10, 10], 100),
+        (5, [10, 10, 10, 10], 0),
+        (-5, [10, 10, 10, 10], -15),
+    ],
+)
+def test_the_mean_of_the_draws_is_corrected(decoded, effects, expected):
+    found = estimate_from(decoded, [99, 101, 101, 99], effects)
+    assert found.value == pytest.approx(expected, abs=0.001)
+    assert 2 < found.half_width < np.inf
+
+
+def test_what_compression_cannot_change_is_exact():
+    assert estimate_from(7, [7] * 4, [0] * 4) == (7, 0)
+
+
+@pytest.mark.parametrize(
+    "coding", [{"mode": "L"}, {}, {"subsampling": 1}, {"keep_rgb": True}], ids=str
+)
+def test_a_draw_is_compressed_again_as_libjpeg_would_on_another_grid(coding):
+    drawer = Drawer.of(open_series(encode(merged_cells()[:93, :117], 60, **coding)), None, None)
+    run_to_end(drawer.prepare())
+    drawn, _ = run_to_end(drawer.draw(0, 0, recompress=True))
+    pixels = np.rint(drawn.image).astype(np.uint8)
+    moved = np.pad(pixels, [(3, 0), (5, 0), (0, 0)][: pixels.ndim], mode="symmetric")
+    expected = pillow(encode(moved, 60, **coding))[3:, 5:]
+    inside = np.s_[:72, :96]
+    miss = np.abs(drawn.recompressed - expected)[inside].mean()
+    assert miss < 0.3 * np.abs(drawn.image - expected)[inside].mean()
 
 
 def test_a_number_gives_numbers_and_no_draw_is_kept():
@@ -39,7 +89,7 @@ def test_a_number_gives_numbers_and_no_draw_is_kept():
         return (image > 100).sum()
 
     found = jr.measure(GREY, count_bright)
-    assert len(seen) == 17
+    assert len(seen) == 1 + 16 + 8
     assert all(type(value) is float for value in vars(found).values())
 
 

@@ -19,22 +19,24 @@ EXAMPLE_COUNTS = {
     "grey": 5000,
     "colour": 2800,
     "shot-noise": 2200,
+    "restained": 2400,
     "grey-held-out": 400,
     "colour-held-out": 200,
+    "restained-held-out": 200,
 }
 STAGES = (
     Stage("plane", trained_on=("grey", "colour"), steps=3000),
-    Stage("colour", trained_on=("colour",), steps=1200),
     Stage(
         "plane", trained_on=("grey", "colour", "shot-noise"), steps=2500, rate=2e-3, goes_on=True
     ),
+    Stage("colour", trained_on=("colour", "restained"), steps=2200),
 )
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser("python -m training.draws", description=__doc__)
     parser.add_argument("images", type=Path, help="the folder that holds micro/train/ and more/")
-    parser.add_argument("examples", type=Path, help="a folder for 5 GB of examples, which are kept")
+    parser.add_argument("examples", type=Path, help="a folder for 8 GB of examples, which are kept")
     parser.add_argument("--overwrite", action="store_true", help="replace the package's weights")
     parsed = parser.parse_args(arguments)
     if any(WEIGHTS_FOLDER.glob("*.npz")) and not parsed.overwrite:

@@ -21,10 +21,22 @@ from napari_jpeg_restore.pipeline.draws.restoring import (
 from napari_jpeg_restore.runtime.progress import run_to_end
 from napari_jpeg_restore.runtime.windows import Window
 
-from .images import colour_image, compressed, grey_image, load_originals, shot_noise_image
+from .images import (
+    colour_image,
+    compressed,
+    grey_image,
+    load_originals,
+    restained_image,
+    shot_noise_image,
+)
 
 SIDE = 128
-KINDS = {"grey": grey_image, "colour": colour_image, "shot-noise": shot_noise_image}
+KINDS = {
+    "grey": grey_image,
+    "colour": colour_image,
+    "shot-noise": shot_noise_image,
+    "restained": restained_image,
+}
 
 
 class Example(NamedTuple):
@@ -54,7 +66,7 @@ def make_example(pixels: np.ndarray, rng: np.random.Generator) -> Example:
         plane._replace(quantized=plane.quantized.copy(), nearby=plane.nearby.copy())
         for plane in tile.coded
     ]
-    return Example(tile._replace(coded=coded, error_std=np.empty(0)), truth)
+    return Example(tile._replace(coded=coded, error_std=tile.error_std.astype(np.float16)), truth)
 
 
 def write_examples(images: Path, path: Path, kind: str, held_out: bool, count: int) -> None:

@@ -14,19 +14,26 @@ from torch import Tensor
 
 from napari_jpeg_restore.pipeline.draws import networks
 from napari_jpeg_restore.pipeline.draws.features import colour_inputs, plane_inputs, plane_kind
-from napari_jpeg_restore.pipeline.draws.posterior import predict_plane
+from napari_jpeg_restore.pipeline.draws.posterior import noise_strength, predict_plane
 
 from ..soap import Soap
+from .colour_losses import covariance_loss, stain_loss
 from .examples import Example, read_examples
-from .losses import FILTERS, energy_losses, gaussian_loss, seam_loss
+from .losses import Batch, energy_losses, gaussian_loss, seam_loss
 
-Batch = dict[str, Tensor]
 Losses = dict[str, Tensor]
 _WIDTH = 128
 _CONTEXT_WIDTH = 48
 _BATCH = 16
 _IMAGE_NOISE = 0.08  # blurs each image's summary, by which a network could learn it by heart
-_LOSS_WEIGHTS = {"likelihood": 1, "seams": 0.1, "energy": 0.6, "doubt": 0.02, "covariance": 0.4}
+_LOSS_WEIGHTS = {
+    "likelihood": 1,
+    "seams": 0.1,
+    "energy": 0.6,
+    "doubt": 0.02,
+    "covariance": 0.4,
+    "stains": 0.6,
+}
 
 
 def _plane_rows(example: Example) -> Iterator[dict[str, np.ndarray]]:
@@ -55,6 +62,7 @@ def _colour_rows(example: Example) -> Iterator[dict[str, np.ndarray]]:
     mixing = tile.bins.colour.mixing
     inputs = colour_inputs(tile.coded, tile.restored, first.deviation, mixing)
     restored = np.stack([first.mean, *(plane.coefficients for plane in tile.restored[1:])])
+    strengths = [noise_strength(plane.astype(np.float32)) for plane in tile.error_std]
     yield {
         "blocks": inputs.blocks.astype(np.float16),
         "image": inputs.image[None, None],
@@ -63,6 +71,7 @@ def _colour_rows(example: Example) -> Iterator[dict[str, np.ndarray]]:
         "restored": restored.astype(np.float16),
         "errors": np.stack([plane.error for plane in tile.restored[1:]]),
         "truth": (example.truth - restored).astype(np.float16),
+        "strength": np.stack(strengths).astype(np.float16),
     }
 
 
@@ -101,39 +110,6 @@ def _plane_losses(weights: Batch, batch: Batch) -> Losses:
     }
 
 
-def _covariance_loss(batch: Batch, means: list[Tensor], loadings: list[list[Tensor]]) -> Tensor:
-    """The error in the variance that is put back, in red, green, blue and their differences.
-
-    ``loadings[i][j]`` is the part of component i's error that comes from independent source j.
-    """
-    restored = batch["restored"]
-    filters = torch.cat([torch.ones(64, 1), FILTERS[:, :1]], dim=1)
-    filters[0] = 0
-
-    def total(products: Tensor) -> Tensor:
-        return products.mean(dim=(1, 2)) @ filters
-
-    found = torch.zeros(len(restored), 2, 3, 3)
-    true = torch.zeros_like(found)
-    size = torch.zeros_like(found)
-    truth = restored + batch["truth"]
-    for i in range(3):
-        for j in range(i + 1):
-            spread = sum(loadings[i][k] * loadings[j][k] for k in range(j + 1))
-            found[..., i, j] = found[..., j, i] = total(means[i] * means[j] + spread)
-            true[..., i, j] = true[..., j, i] = total(truth[:, i] * truth[:, j])
-            size[..., i, j] = size[..., j, i] = total(batch["truth"][:, i] * batch["truth"][:, j])
-    mixing = batch["mixing"]
-    directions = torch.cat([mixing, mixing - mixing.roll(1, dims=1)], dim=1)
-
-    def along(matrix: Tensor) -> Tensor:
-        return torch.einsum("ndi,nfij,ndj->nfd", directions, matrix, directions)
-
-    # Against the variance that was lost, or a part of all of it where little was.
-    miss = along(found - true) / (along(size) + 0.05 * along(true) + 4)
-    return miss.abs().log1p().mean()
-
-
 def _colour_losses(weights: Batch, batch: Batch) -> Losses:
     first_mean, *restored = batch["restored"].unbind(1)
     errors = list(batch["errors"].unbind(1))
@@ -158,10 +134,12 @@ def _colour_losses(weights: Batch, batch: Batch) -> Losses:
         energy_losses(truths[2], found.third)[1],
     ]
     means = [first_mean, found.second.mean, found.third.mean]
+    loadings = [[batch["first_deviation"]], second, third]
     return {
         "likelihood": likelihood / 2,
         "seams": (seam_loss(second_error, found.second) + seam_loss(third_error, found.third)) / 2,
-        "covariance": _covariance_loss(batch, means, [[batch["first_deviation"]], second, third]),
+        "covariance": covariance_loss(batch, means, loadings),
+        "stains": stain_loss(batch, means, loadings),
         "doubt": torch.stack(surprises).mean(),
     }
 
@@ -213,7 +191,7 @@ _TASKS = {
         rows_of=_colour_rows,
         losses_of=_colour_losses,
         outputs=networks.COLOUR_OUTPUTS,
-        checked_on=("colour-held-out",),
+        checked_on=("colour-held-out", "restained-held-out"),
     ),
 }
 

@@ -10,6 +10,8 @@ import numpy as np
 from PIL import Image
 from scipy import ndimage
 
+from ..data.stains import restained
+
 _FOLDERS = ("micro/train", "more/micro", "more/histology")
 # Mostly whole experiments. They set the constants that are not learned.
 HELD_OUT = (
@@ -33,6 +35,7 @@ HELD_OUT = (
     "ihc_valis_02",
     "sem_shale",
 )
+_SECTIONS = ("he_", "histo_", "ihc_")
 # Many fields of one experiment teach little more than a few do.
 _WEIGHTS = {"phase_usiigaci": 0.12, "blood": 0.15, "sem_": 0.35, "he_marrow": 0.4, "fluo": 1.5}
 
@@ -205,6 +208,17 @@ def colour_image(originals: list[Original], rng: np.random.Generator) -> np.ndar
     if rng.random() < 0.4:
         pixels = pixels * rng.uniform(0.4, 1.3, 3).astype(np.float32)
     return _to_bytes(_varied(pixels, True, rng))
+
+
+def restained_image(originals: list[Original], rng: np.random.Generator) -> np.ndarray:
+    """A section in other stains, often with sparse DAB."""
+    sections = [original for original in originals if original.name.startswith(_SECTIONS)]
+    section = _turned(_pick(sections, rng).pixels, rng)
+    fluorescent = [original for original in originals if original.is_fluorescence]
+    micrograph = _turned(_one_channel(_pick(fluorescent, rng).pixels, rng), rng)
+    height, width = np.minimum(section.shape[:2], micrograph.shape)
+    pattern = micrograph[:height, :width].astype(np.float32)
+    return _to_bytes(restained(rng, section[:height, :width].astype(np.float32), pattern))
 
 
 def compressed(pixels: np.ndarray, rng: np.random.Generator) -> bytes:

@@ -10,6 +10,8 @@ from napari_jpeg_restore.kernels.dct.reference import DCT
 from napari_jpeg_restore.pipeline.draws.frequencies import HORIZONTAL, RADIUS, VERTICAL
 from napari_jpeg_restore.pipeline.draws.networks import Marginals
 
+Batch = dict[str, Tensor]
+
 _FLOOR = 1e-3  # of a variance, in squared grey levels, so that blank blocks do not dominate
 _ROUNDING = 0.04  # likewise of an energy for each coefficient
 

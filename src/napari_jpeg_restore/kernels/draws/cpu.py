@@ -14,11 +14,13 @@ from ..backend.vectors import (
     FAST,
     Lanes,
     exceeds,
+    filled,
     greater,
     largest,
     lesser,
     load,
     magnitude,
+    pairs_swapped,
     root,
     rounded,
     shuffle,
@@ -47,6 +49,8 @@ _row_sums = _summing(1, 2, 4)  # in every lane of the row
 _column_sums = _summing(8, 16, 32)
 _as_rows = unary(lambda builder, eight: shuffle(builder, _LANE // 8, eight), Lanes(64))
 _as_columns = unary(lambda builder, eight: shuffle(builder, _LANE % 8, eight), Lanes(64))
+_even_lanes = unary(lambda builder, sixteen: shuffle(builder, 2 * _LANE[:8], sixteen), Lanes(8))
+_each_twice = unary(lambda builder, eight: shuffle(builder, _LANE[:16] // 2, eight), Lanes(16))
 
 
 @njit_inline
@@ -248,16 +252,30 @@ def _round_mcu(unrounded: Array, pixel_format: PixelFormat, pixels: Array, resul
 def _average_block(plane: Array, top: int, left: int, tall: int, wide: int, cell: Array) -> None:
     share = np.float32(1 / (tall * wide))
     for y in range(8):
-        for x in range(8):
-            cell[y, x] = 0
-        for source in range(top + y * tall, top + (y + 1) * tall):
-            if wide == 2:  # a constant stride vectorises
-                for x in range(8):
-                    pair = plane[source, left + 2 * x] + plane[source, left + 2 * x + 1]
-                    cell[y, x] += pair * share
-            else:
-                for x in range(8 * wide):
-                    cell[y, x // wide] += plane[source, left + x] * share
+        sources = range(top + y * tall, top + (y + 1) * tall)
+        if wide == 2:
+            sums = filled(0, 16)
+            for source in sources:
+                sums += load(plane, (source, left), 16)
+            store(cell, (y, 0), _even_lanes(sums + pairs_swapped(sums)) * share)
+            continue
+        store(cell, (y, 0), filled(0, 8))
+        for source in sources:
+            for x in range(8 * wide):
+                cell[y, x // wide] += plane[source, left + x] * share
+
+
+@njit_inline
+def _subtract_block(plane: Array, top: int, left: int, tall: int, wide: int, cell: Array) -> None:
+    """Each value of ``cell``, from all the pixels that it is the mean of."""
+    for y in range(8):
+        for target in range(top + y * tall, top + (y + 1) * tall):
+            if wide == 2:
+                remaining = load(plane, (target, left), 16) - _each_twice(load(cell, (y, 0), 8))
+                store(plane, (target, left), remaining)
+                continue
+            for x in range(8 * wide):
+                plane[target, left + x] -= cell[y, x // wide]
 
 
 @njit_internal
@@ -294,11 +312,7 @@ def _push_into_bins(
                 store_block(unrounded, (top, left), load_block(unrounded, (top, left)) - excess)
                 continue
             store(cell, (0, 0), excess)
-            for y in range(8):
-                for x in range(8):
-                    for target in range(top + y * tall, top + (y + 1) * tall):
-                        for step in range(wide):
-                            unrounded[target, left + x * wide + step] -= cell[y, x]
+            _subtract_block(unrounded, top, left, tall, wide, cell)
     return was_outside
 
 

@@ -7,7 +7,7 @@ import numbers
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,7 @@ from ..result import Result
 from ..whole import checked_region, run_blocking
 from .calibration import Calibration, check_calibration, load_calibration
 from .networks import NETWORKS, weights_sha256
+from .recompressing import write_recompressed
 from .restoring import RESTORATION
 from .sampling import LatentSizes, PairNoise, draw_planes, pair_noise
 from .tiles import Tiling, prepare_tiles
@@ -73,6 +74,11 @@ class Draw(Result):
     def shape(self) -> tuple[int, ...]:
         """Of the image."""
         return self.image.shape
+
+
+class DrawnImages(NamedTuple):
+    image: np.ndarray
+    recompressed: np.ndarray | None  # its ordinary decode, after a save like the file's
 
 
 def check_count_and_seed(count: int, seed: int, least_count: int = 1) -> None:
@@ -140,8 +146,16 @@ class Drawer:
     def decode(self) -> np.ndarray:
         return decode_window(self.series, self.window)
 
+    def _pixels_of(self, frame: int, window: Window, image: np.ndarray) -> np.ndarray:
+        frames = image.reshape(-1, *self.shape[len(self.series.leading) :])
+        return frames[frame][window.within(self.window).slices]
+
+    def _fill_blanks(self, image: np.ndarray) -> None:
+        for blank in self._tiling.blanks:
+            self._pixels_of(blank.frame, blank.window, image)[...] = blank.colour
+
     def _draw_tile(
-        self, number: int, index: int, seed: int, frames: np.ndarray, report: Callable
+        self, number: int, index: int, seed: int, drawn: DrawnImages, report: Callable
     ) -> tuple[int, int]:
         report(0.0)
         tile = self._tiling.tiles[number]
@@ -150,22 +164,29 @@ class Drawer:
             self._noise[number] = pair_noise(tile.posterior, tile.place, seed, index // 2, sizes)
         sign = -1.0 if index % 2 else 1.0
         planes, is_inside = draw_planes(tile.posterior, self._noise[number], sign)
-        pixels = frames[tile.place.frame][tile.target.within(self.window).slices]
-        return tile.write(planes, is_inside, pixels)
+        pixels_in = partial(self._pixels_of, tile.place.frame, tile.target)
+        if drawn.recompressed is not None:
+            write_recompressed(tile, planes, index // 2, pixels_in(drawn.recompressed))
+        return tile.write(planes, is_inside, pixels_in(drawn.image))
 
-    def draw(self, index: int, seed: int) -> Work[tuple[np.ndarray, RunSummary]]:
+    def draw(
+        self, index: int, seed: int, recompress: bool = False
+    ) -> Work[tuple[DrawnImages, RunSummary]]:
         if self._pair != (seed, index // 2):
             self._pair = (seed, index // 2)
             self._noise = {}
-        image = np.zeros(self.shape, np.float32)
-        frames = image.reshape(-1, *self.shape[len(self.series.leading) :])
+        drawn = DrawnImages(
+            image=np.zeros(self.shape, np.float32),
+            recompressed=np.zeros(self.shape, np.float32) if recompress else None,
+        )
         jobs = [
-            partial(self._draw_tile, number, index, seed, frames)
+            partial(self._draw_tile, number, index, seed, drawn)
             for number in range(len(self._tiling.tiles))
         ]
         counts = yield from on_threads(jobs, "Drawing")
-        for blank in self._tiling.blanks:
-            frames[blank.frame][blank.window.within(self.window).slices] = blank.colour
+        self._fill_blanks(drawn.image)
+        if drawn.recompressed is not None:
+            self._fill_blanks(drawn.recompressed)
         summary = RunSummary(
             stopped=("drew once",),
             outside=sum(outside for outside, _ in counts),
@@ -179,7 +200,7 @@ class Drawer:
             },
             warnings=tuple(self._tiling.warnings),
         )
-        return image, summary
+        return drawn, summary
 
     @cached_property
     def _source_record(self) -> SourceRecord:
@@ -204,9 +225,9 @@ class Drawer:
         return record
 
     def draw_with_record(self, index: int, seed: int) -> Work[Draw]:
-        image, summary = yield from self.draw(index, seed)
+        drawn, summary = yield from self.draw(index, seed)
         return Draw(
-            image=image,
+            image=drawn.image,
             record=self._record(index, seed, summary),
             uncertainty=None,
             _decode=partial(decode_window, self.series, self.window),

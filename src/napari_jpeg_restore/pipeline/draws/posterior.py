@@ -185,6 +185,12 @@ def _square_blocks(values: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(values, np.float32).reshape(*values.shape[:2], 8, 8)
 
 
+def noise_strength(error_std: np.ndarray) -> np.ndarray:
+    """Of each pixel's noise, against the rest of its block."""
+    strength = error_std + np.float32(0.01)
+    return strength / repeat(block_rms(strength), 8, 8)
+
+
 def _component_posterior(
     tile: RestoredTile, channel: int, marginals: Marginals
 ) -> ComponentPosterior:
@@ -201,12 +207,11 @@ def _component_posterior(
     else:
         location = _square_blocks(marginals.mean)
         scale = deviation
-    strength = tile.error_std[channel] + np.float32(0.01)
     return ComponentPosterior(
         spread=Spread(location, scale, _square_blocks(marginals.doubt)),
         deviation=deviation,
         seams=np.ascontiguousarray(marginals.seams, np.float32),
-        strength=strength / repeat(block_rms(strength), 8, 8),
+        strength=noise_strength(tile.error_std[channel]),
     )
 
 

@@ -25,8 +25,8 @@ from .features import (
     summarise,
 )
 
-# The networks of the draws were fitted to this model's errors, so it stays when the default moves.
-RESTORATION = Request.of("learned", "cpu", {"model": "2", "uncertainty": True})
+# The networks of the draws were fitted to this model's errors, so it stays if the default moves.
+RESTORATION = Request.of("learned", "cpu", {"model": "3", "uncertainty": True})
 _FINEST_STEP = 2.5  # about the finest table in training; deeper files are scaled up to it
 
 

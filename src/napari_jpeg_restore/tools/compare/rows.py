@@ -180,15 +180,15 @@ class _Scorer:
         seconds = time.perf_counter() - started
         truths = np.concatenate(list(self.truths.values()))
         is_covered = by_measure((found.low <= truths) & (truths <= found.high))
-        image, summary = yield from mapped(
+        drawn, summary = yield from mapped(
             drawer.draw(0, 0), lambda step: Progress(1, step.message)
         )
         return Comparison(
             method=MEASURE,
-            image=image,
+            image=drawn.image,
             seconds=seconds,
             share_in_bins=1 - summary.outside / max(summary.coefficients, 1),
-            blockiness=self.blockiness(image),
+            blockiness=self.blockiness(drawn.image),
             psnr=None,
             ssim=None,
             errors=self.errors(by_measure(found.value)),

@@ -14,9 +14,9 @@ from ...pipeline.whole import run_blocking
 from ...readers.model.read_options import ReadOptions
 from ...readers.opening import Source
 from ...runtime.progress import Progress, Work, part
+from .estimator import Estimator
 
 LEAST_COUNT = 2
-_WIDENING = 1.07  # errors have heavier tails than draws; set on the held-out experiments
 _PREPARING_IN_DRAWS = 12  # about how many draws take as long as getting ready for them
 
 
@@ -27,7 +27,7 @@ class Measurement:
     Attributes
     ----------
     value : float or ndarray
-        The estimate of what the original would have given: the mean over the draws.
+        The estimate of what the original would have given.
     low, high : float or ndarray
         A 90% interval for that. It covers what compression lost, and not the camera's noise or
         the variation between specimens.
@@ -49,28 +49,6 @@ class Measurement:
     low: Any
     high: Any
     decoded: Any
-
-
-class _Moments:
-    """A running mean and variance, by Welford's method, so that no draw's values are kept."""
-
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        self.count = 0
-        self.mean = np.zeros(shape)
-        self.squares = np.zeros(shape)
-
-    def add(self, values: np.ndarray) -> None:
-        self.count += 1
-        with np.errstate(invalid="ignore"):  # an infinite value makes the estimate NaN
-            step = values - self.mean
-            self.mean += step / self.count
-            self.squares += step * (values - self.mean)
-
-    def half_width(self) -> np.ndarray:
-        """Of the 90% interval. A pair of opposite draws gives one degree of freedom."""
-        from scipy.special import stdtrit
-
-        return _WIDENING * stdtrit(self.count / 2, 0.95) * np.sqrt(self.squares / self.count)
 
 
 def values_of(function: Callable[[np.ndarray], Any], image: np.ndarray, which: str) -> np.ndarray:
@@ -107,23 +85,33 @@ def iter_measure(
     decoded = values_of(function, np.floor(drawer.decode() + 0.5), "the ordinary decode")
     steps = count + _PREPARING_IN_DRAWS
     yield from part(drawer.prepare(), 0, steps / _PREPARING_IN_DRAWS)
-    moments = _Moments(decoded.shape)
-    for index in range(count):
-        image, _ = yield from part(drawer.draw(index, seed), _PREPARING_IN_DRAWS + index, steps)
-        values = values_of(function, image, f"draw {index + 1}")
+
+    def values_like_decoded(image: np.ndarray, which: str) -> np.ndarray:
+        values = values_of(function, image, which)
         if values.shape != decoded.shape:
             raise JpegRestoreError(
                 f"the function's result changed shape, from {decoded.shape} on the ordinary decode "
-                f"to {values.shape} on draw {index + 1}.",
+                f"to {values.shape} on {which}.",
                 remedy="If it finds objects, find them once and use measure_objects(), or return "
                 "their count or their mean.",
             )
-        moments.add(values)
-    half_width = moments.half_width()
+        return values
+
+    estimator = Estimator(decoded)
+    for index in range(count):
+        work = drawer.draw(index, seed, recompress=index % 2 == 0)
+        drawn, _ = yield from part(work, _PREPARING_IN_DRAWS + index, steps)
+        which = f"draw {index + 1}"
+        values = values_like_decoded(drawn.image, which)
+        recompressed = None
+        if drawn.recompressed is not None:
+            recompressed = values_like_decoded(drawn.recompressed, f"a compressed copy of {which}")
+        estimator.add(values, recompressed)
+    value, half_width = estimator.estimate()
     return Measurement(
-        value=_plain(moments.mean),
-        low=_plain(moments.mean - half_width),
-        high=_plain(moments.mean + half_width),
+        value=_plain(value),
+        low=_plain(value - half_width),
+        high=_plain(value + half_width),
         decoded=_plain(decoded),
     )
 
@@ -143,7 +131,9 @@ def measure(
 ) -> Measurement:
     """Estimate what a measurement would have been on the original, with a 90% interval.
 
-    The function is applied to plausible originals from `draw_originals`, one at a time.
+    The function is applied to plausible originals from `draw_originals`, one at a time. It is also
+    applied to the ordinary decode, and to compressed copies of half of the draws. Those show what
+    compression does to it, by which the mean over the draws is corrected.
 
     Parameters
     ----------
