@@ -8,6 +8,7 @@ from helpers import encode, photo, pillow, psnr
 from scipy.ndimage import gaussian_filter
 
 import napari_jpeg_restore as jr
+from napari_jpeg_restore.methods.learned.dead_zones import has_gaps
 from napari_jpeg_restore.methods.learned.inference import _chroma_error
 from napari_jpeg_restore.methods.learned.models import MODELS
 from napari_jpeg_restore.methods.learned.stripes import _find_stripes
@@ -116,3 +117,16 @@ def test_the_frame_of_a_photograph_is_not_taken_for_stripes():
     framed = np.full((64, 96), 200, np.uint8)
     framed[[0, 1, 5]] = 0
     assert not _find_stripes(jr.read(encode(framed, 75)).components[0].coefficients).any()
+
+
+@pytest.mark.parametrize("qualities", [(75, 90), (75, 95), (90, 95)], ids=str)
+def test_a_file_that_was_saved_twice_does_not_lose(qualities):
+    grain = gaussian_filter(np.random.default_rng(0).normal(0, 60, (160, 160)), 1)
+    original = np.clip(128 + grain, 0, 255).astype(np.uint8)
+    once = encode(original, qualities[0])
+    twice = encode(pillow(once), qualities[1])
+    assert has_gaps(jr.read(twice).components[0])
+    assert not has_gaps(jr.read(once).components[0])
+    result = jr.restore(twice, model="3")
+    assert psnr(result.image, original) > psnr(pillow(twice), original)
+    assert "luma-fine-fast-3.npz" in result.record["details"]["weights_sha256"]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,10 +24,10 @@ from .blending import (
     is_coloured,
     shares_of_change,
 )
-from .dead_zones import heed_plain_rounding
+from .dead_zones import has_gaps, heed_plain_rounding
 from .flat_cells import even_out_chroma, is_all_cells, keep_flat_cells
 from .inference import restore_planes
-from .models import MODELS, Run
+from .models import MODELS, Effort, Model, Run
 from .parameters import sha256_of
 from .stripes import keep_stripes
 
@@ -79,9 +79,17 @@ def _is_from_jpegli(jpeg: JpegImage) -> bool:
     return jpeg.factors[0] == (1, 1) and is_jpegli_table(jpeg.components[0].table)
 
 
+def _effort_for(jpeg: JpegImage, model: Model, name: str) -> Effort:
+    effort = model.efforts[name]
+    if effort.is_misled_by_gaps and has_gaps(jpeg.components[0]):
+        fast = model.efforts["fast"]
+        return replace(effort, luma=fast.luma, rgb=fast.rgb)
+    return effort
+
+
 def plan(jpeg: JpegImage, options: Options, device: Device) -> Plan:
     model = MODELS[options.model]
-    effort = model.efforts[options.effort]
+    effort = _effort_for(jpeg, model, options.effort)
     is_low_range = has_low_range(jpeg)
     whole_levels = is_low_range and is_coloured(jpeg)
     shares = [options.strength * share for share in shares_of_change(jpeg, is_low_range)]

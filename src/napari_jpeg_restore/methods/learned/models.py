@@ -36,6 +36,7 @@ class Effort:
     rgb: Rgb | None = None  # without it, R, G and B go through the luma network
     views: int = 1  # how many flipped and transposed runs to average
     halo: int = 32
+    is_misled_by_gaps: bool = False  # see `has_gaps`; the networks of `fast` are not
     low_rank_share: float = 0  # how far to go towards what similar patches suggest
 
 
@@ -122,6 +123,7 @@ _MODEL_3 = replace(
             luma=Luma("luma-fine-3.npz", "luma-coarse-3.npz", stages=4),
             chroma="chroma-3.npz",
             rgb=Rgb("rgb-3.npz", stages=4),
+            is_misled_by_gaps=True,
         ),
         "best": _MODEL_2.efforts["best"],
     },
