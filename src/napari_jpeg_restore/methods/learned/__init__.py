@@ -72,7 +72,8 @@ def _is_coded_as_rgb(jpeg: JpegImage) -> bool:
     if jpeg.colour.space != "RGB" or set(jpeg.factors) != {(1, 1)}:
         return False
     first, *others = (component.coefficients for component in jpeg.components)
-    return not all(np.array_equal(first, other) for other in others)
+    # A row of blocks at a time, since the first nearly always settles it.
+    return any(not all(map(np.array_equal, first, other)) for other in others)
 
 
 def _is_from_jpegli(jpeg: JpegImage) -> bool:
