@@ -28,10 +28,12 @@ plugins:
             show_root_full_path: false
             docstring_options: {warn_unknown_params: false}
             separate_signature: true
+            filters: ["!^_", "!^(with_remedy|about|without_name)$"]
 nav:
   - README.md
   - Guides:
       - docs/choosing.md
+      - docs/gallery.md
       - docs/napari.md
       - docs/measuring.md
       - docs/nuclei.md

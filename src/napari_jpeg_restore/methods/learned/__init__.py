@@ -59,7 +59,7 @@ class Options:
     model: str = option(
         "3",
         "Which networks. 2 and 1 are those of earlier releases, with which their results replay. "
-        "At normal effort, 2 is slower and a little closer on photographs, but it can harm heat "
+        "At normal effort, 2 is slower and a little closer on most images, but it can harm heat "
         "maps and faint spots.",
         choices=tuple(MODELS),
         expert=True,
