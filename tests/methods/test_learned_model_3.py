@@ -8,7 +8,7 @@ from helpers import encode, photo, pillow, psnr
 from scipy.ndimage import gaussian_filter
 
 import napari_jpeg_restore as jr
-from napari_jpeg_restore.methods.learned.dead_zones import has_gaps
+from napari_jpeg_restore.methods.learned.dead_zones import has_gaps, may_have_gaps
 from napari_jpeg_restore.methods.learned.inference import _chroma_error
 from napari_jpeg_restore.methods.learned.models import MODELS
 from napari_jpeg_restore.methods.learned.stripes import _find_stripes
@@ -130,3 +130,10 @@ def test_a_file_that_was_saved_twice_does_not_lose(qualities):
     result = jr.restore(twice, model="3")
     assert psnr(result.image, original) > psnr(pillow(twice), original)
     assert "luma-fine-fast-3.npz" in result.record["details"]["weights_sha256"]
+
+
+def test_a_finely_recovered_file_is_treated_as_saved_twice():
+    data = encode(photo(128, 128, grey=True), 94)
+    assert may_have_gaps(jr.recover(pillow(data)))
+    assert not may_have_gaps(jr.read(data))
+    assert not may_have_gaps(jr.recover(pillow(encode(photo(128, 128, grey=True), 75))))

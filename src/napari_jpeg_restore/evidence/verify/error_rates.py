@@ -25,5 +25,5 @@ VERIFY_RATES = (
         "0 of 144",
         "The same images, each put through 3 chains of saves",
     ),
-    ("Such results that passed with a patch", "7 of 144", "The same chains"),
+    ("Such results that passed with a patch", "6 of 144", "The same chains"),
 )

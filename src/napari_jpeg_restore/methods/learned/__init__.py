@@ -24,7 +24,7 @@ from .blending import (
     is_coloured,
     shares_of_change,
 )
-from .dead_zones import has_gaps, heed_plain_rounding
+from .dead_zones import heed_plain_rounding, may_have_gaps
 from .flat_cells import even_out_chroma, is_all_cells, keep_flat_cells
 from .inference import restore_planes
 from .models import MODELS, Effort, Model, Run
@@ -82,7 +82,7 @@ def _is_from_jpegli(jpeg: JpegImage) -> bool:
 
 def _effort_for(jpeg: JpegImage, model: Model, name: str) -> Effort:
     effort = model.efforts[name]
-    if effort.is_misled_by_gaps and has_gaps(jpeg.components[0]):
+    if effort.is_misled_by_gaps and may_have_gaps(jpeg):
         fast = model.efforts["fast"]
         return replace(effort, luma=fast.luma, rgb=fast.rgb)
     return effort

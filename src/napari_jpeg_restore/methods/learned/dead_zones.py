@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...jpeg.bins import Bins
-from ...jpeg.image import Component
+from ...jpeg.bins import Bins, luma_step
+from ...jpeg.image import Component, JpegImage
 from ...jpeg.tables import ZIGZAG
 from ...kernels.dct.reference import block_idct
 from ...runtime.arrays import Array
@@ -19,6 +19,7 @@ _BROAD_FREQUENCIES = ZIGZAG[1:15]
 _SAMPLED_ROWS = 48  # of blocks
 _LEAST_COUNT = 12  # of one size, beside which a lack of smaller ones is no chance
 _LEAST_GAPS = 4  # frequencies
+_LEAST_CLEAR_STEP = 2.5  # about Q92; finer terms, estimated from pixels, are too noisy to show gaps
 
 
 def has_gaps(component: Component) -> bool:
@@ -33,6 +34,12 @@ def has_gaps(component: Component) -> bool:
         if counts[commonest] >= max(_LEAST_COUNT, 3 * smaller):
             gaps += 1
     return gaps >= _LEAST_GAPS
+
+
+def may_have_gaps(jpeg: JpegImage) -> bool:
+    if jpeg.origin.estimated and luma_step(jpeg) < _LEAST_CLEAR_STEP:
+        return True
+    return has_gaps(jpeg.components[0])
 
 
 def heed_plain_rounding(planes: Array, bins: Bins) -> None:
