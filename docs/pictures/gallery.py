@@ -40,15 +40,15 @@ def save_sheet(kind: str, panels: dict[str, np.ndarray]) -> None:
 
 
 def save_plot(found: list[Trial]) -> None:
-    figure = Figure(figsize=(7.5, 4.4), layout="constrained")
+    figure = Figure(figsize=(9, 4.6), layout="constrained")
     axes = figure.subplots()
     for trial in found:
         point = (trial.seconds, float(np.mean(trial.gains)))
         axes.plot(*point, "o", color="tab:blue")
         axes.annotate(trial.name, point, xytext=(6, -3), textcoords="offset points")
     axes.set(xscale="log", xlabel="Seconds for the three images", ylabel="Mean gain, dB")
-    axes.set_xlim(right=3 * max(trial.seconds for trial in found))
-    axes.set_ylim(bottom=0)
+    axes.set_xlim(right=2 * max(trial.seconds for trial in found))
+    axes.set_ylim(0, 1.1 * max(np.mean(trial.gains) for trial in found))
     axes.xaxis.set_major_formatter("{x:g}")
     axes.grid(alpha=0.3)
     figure.savefig(IMAGES / "gain-against-time.png", dpi=120)
