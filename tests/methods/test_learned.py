@@ -60,8 +60,12 @@ def test_grey_saved_as_colour_stays_grey():
         (1, {"keep_rgb": True}, "luma"),
         ("2", {}, "luma-fine luma-coarse chroma-2 background-2"),
         ("2", {"keep_rgb": True}, "rgb-2 background-2"),
-        ("3", {}, "luma-fine-3 luma-coarse-3 chroma-3 background-2"),
-        ("3", {"keep_rgb": True}, "rgb-3 background-2"),
+        (
+            "3",
+            {},
+            "luma-fine-3 luma-coarse-3 luma-fine-fast-3 luma-coarse-fast-3 chroma-3 background-2",
+        ),
+        ("3", {"keep_rgb": True}, "rgb-3 rgb-fast-3 background-2"),
     ],
 )
 def test_the_record_names_the_weights(model, how, files):

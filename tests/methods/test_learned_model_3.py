@@ -129,7 +129,7 @@ def test_a_file_that_was_saved_twice_does_not_lose(qualities):
     assert not has_gaps(jr.read(once).components[0])
     result = jr.restore(twice, model="3")
     assert psnr(result.image, original) > psnr(pillow(twice), original)
-    assert "luma-fine-fast-3.npz" in result.record["details"]["weights_sha256"]
+    assert np.array_equal(result.image, jr.restore(twice, model="3", effort="fast").image)
 
 
 def test_a_finely_recovered_file_is_treated_as_saved_twice():

@@ -178,9 +178,9 @@ def test_the_table_has_shapes_once_and_pixels_with_intervals():
 
 def test_a_few_objects_are_measured_as_in_the_whole(tmp_path):
     slide = write_slide(tmp_path / "a.tif", merged_cells(), 1)
-    whole = jr.measure_objects(slide, LABELS, count=2).set_index("label")
-    alone = jr.measure_objects(slide, np.where(LABELS == 7, 7, 0), count=2)
-    in_region = jr.measure_objects(slide, LABELS[32:64, 64:96], count=2, region=(32, 64, 64, 96))
+    whole = jr.measure_objects(slide, LABELS, count=6).set_index("label")
+    alone = jr.measure_objects(slide, np.where(LABELS == 7, 7, 0), count=6)
+    in_region = jr.measure_objects(slide, LABELS[32:64, 64:96], count=6, region=(32, 64, 64, 96))
     for table in (alone, in_region):
         assert table.set_index("label").loc[7].tolist() == pytest.approx(
             whole.loc[7].tolist(), nan_ok=True

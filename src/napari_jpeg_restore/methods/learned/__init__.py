@@ -27,7 +27,7 @@ from .blending import (
 from .dead_zones import heed_plain_rounding, may_have_gaps
 from .flat_cells import even_out_chroma, is_all_cells, keep_flat_cells
 from .inference import restore_planes
-from .models import MODELS, Effort, Model, Run
+from .models import MODELS, Run
 from .parameters import sha256_of
 from .stripes import keep_stripes
 
@@ -80,17 +80,18 @@ def _is_from_jpegli(jpeg: JpegImage) -> bool:
     return jpeg.factors[0] == (1, 1) and is_jpegli_table(jpeg.components[0].table)
 
 
-def _effort_for(jpeg: JpegImage, model: Model, name: str) -> Effort:
-    effort = model.efforts[name]
-    if effort.is_misled_by_gaps and may_have_gaps(jpeg):
-        fast = model.efforts["fast"]
-        return replace(effort, luma=fast.luma, rgb=fast.rgb)
-    return effort
+def _despite_gaps(run: Run) -> Run:
+    """With the networks that a file's gaps do not mislead."""
+    if not run.effort.is_misled_by_gaps:
+        return run
+    fast = run.model.efforts["fast"]
+    rgb = fast.rgb if run.rgb else None
+    return replace(run, effort=replace(run.effort, luma=fast.luma), rgb=rgb)
 
 
 def plan(jpeg: JpegImage, options: Options, device: Device) -> Plan:
     model = MODELS[options.model]
-    effort = _effort_for(jpeg, model, options.effort)
+    effort = model.efforts[options.effort]
     is_low_range = has_low_range(jpeg)
     whole_levels = is_low_range and is_coloured(jpeg)
     shares = [options.strength * share for share in shares_of_change(jpeg, is_low_range)]
@@ -103,6 +104,9 @@ def plan(jpeg: JpegImage, options: Options, device: Device) -> Plan:
         with_chroma=jpeg.colour.has_chroma and (options.uncertainty or any(shares[1:3])),
         rgb=effort.rgb if _is_coded_as_rgb(jpeg) else None,
     )
+    files = [*run.files, *_despite_gaps(run).files]  # one record serves all of a stack's frames
+    if effort.is_misled_by_gaps and may_have_gaps(jpeg):
+        run = _despite_gaps(run)
     restore = restore_sparingly if model.background else restore_planes
 
     def solve(bins: Bins) -> Steps[TileSolution]:
@@ -140,7 +144,7 @@ def plan(jpeg: JpegImage, options: Options, device: Device) -> Plan:
         has_error_std=options.uncertainty,
         amend=keep_drawings,
         details={
-            "weights_sha256": {name: sha256_of(name) for name in run.files},
+            "weights_sha256": {name: sha256_of(name) for name in files},
             "share_of_change": shares,
         },
     )

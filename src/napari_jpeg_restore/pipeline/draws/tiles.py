@@ -33,6 +33,7 @@ from .sampling import Place
 
 TILE_SIDE = 768
 _CONTEXT = 192  # pixels around a tile that bear on it, with the widest MCUs
+_REGION_MARGIN = 3  # MCUs: one for the seams, and two that compressing on a moved grid reaches
 _FLOAT_NOISE = 2e-3
 
 
@@ -41,7 +42,7 @@ class Tile(NamedTuple):
 
     jpeg: JpegImage
     posterior: Posterior
-    window: Window  # of the posterior: whole MCUs, one more all round than are shown
+    window: Window  # of the posterior: whole MCUs, with a margin around those that are shown
     shown: Window
     place: Place
     target: Window  # in the frame
@@ -154,15 +155,16 @@ def _make_tile(
     down = jpeg.offset[0] - piece.placed.top
     across = jpeg.offset[1] - piece.placed.left
 
-    def with_margin(window: Window) -> Window:
-        return window.aligned(mcu).grown(1).aligned(mcu).clipped(whole_window(jpeg).aligned(mcu))
+    def with_margin(window: Window, mcus: int) -> Window:
+        grown = window.aligned(mcu).grown((mcus - 1) * max(mcu) + 1).aligned(mcu)
+        return grown.clipped(whole_window(jpeg).aligned(mcu))
 
-    restored_window = with_margin(piece.window.moved(down, across))
+    restored_window = with_margin(piece.window.moved(down, across), 1)
     restored = yield from restore_tile(jpeg, shared.plan, restored_window, shared.summaries)
     posterior = posterior_of(restored, shared.known_latents)
     target = piece.window.clipped(region)
     shown = target.moved(down, across)
-    window = with_margin(shown)
+    window = with_margin(shown, _REGION_MARGIN).clipped(restored_window)
     if window != restored_window:
         posterior = posterior.cropped(window.within(restored_window))
     place = Place(frame, window.top + piece.placed.top, window.left + piece.placed.left)
