@@ -19,7 +19,7 @@ _BROAD_FREQUENCIES = ZIGZAG[1:15]
 _SAMPLED_ROWS = 48  # of blocks
 _LEAST_COUNT = 12  # of one size, beside which a lack of smaller ones is no chance
 _LEAST_GAPS = 4  # frequencies
-_LEAST_CLEAR_STEP = 2.5  # about Q92; finer terms, estimated from pixels, are too noisy to show gaps
+_LEAST_CLEAR_STEP = 2.65  # about Q92; finer terms, estimated from pixels, are too noisy for gaps
 
 
 def has_gaps(component: Component) -> bool:
