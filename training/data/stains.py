@@ -13,7 +13,7 @@ _HAEMATOXYLIN, _EOSIN, _DAB = range(3)
 _IMMUNOSTAINED_SHARE = 0.6
 
 
-def _smooth_noise(rng: np.random.Generator, shape: tuple[int, ...], width: float) -> np.ndarray:
+def smooth_noise(rng: np.random.Generator, shape: tuple[int, ...], width: float) -> np.ndarray:
     field = gaussian_filter(rng.standard_normal(shape, np.float32), width)
     return field / field.std()
 
@@ -27,12 +27,12 @@ def _marked_structures(
         structure = gaussian_filter(micrograph, rng.uniform(0.3, 1))
     else:
         own = gaussian_filter(amounts[..., rng.choice([_HAEMATOXYLIN, _EOSIN])], 0.5)
-        is_positive = _smooth_noise(rng, shape, rng.uniform(2, 8)) > rng.uniform(0, 1.5)
+        is_positive = smooth_noise(rng, shape, rng.uniform(2, 8)) > rng.uniform(0, 1.5)
         structure = (own - own.min()) * gaussian_filter(is_positive.astype(np.float32), 1)
     above = np.maximum(structure - np.quantile(structure, rng.uniform(0.7, 0.98)), 0)
     if not above.any():
         return above
-    granules = np.exp(rng.uniform(0, 0.4) * _smooth_noise(rng, shape, rng.uniform(0.5, 1.5)))
+    granules = np.exp(rng.uniform(0, 0.4) * smooth_noise(rng, shape, rng.uniform(0.5, 1.5)))
     return np.minimum(above / np.quantile(above[above > 0], 0.8), 1.4) * granules
 
 
@@ -53,6 +53,7 @@ def restained(rng: np.random.Generator, section: np.ndarray, micrograph: np.ndar
     colours = rgb_from_hed + rng.normal(0, 0.05, (3, 3))
     pixels = rng.uniform(225, 255) * 10 ** -(amounts @ colours)
     if rng.random() < 0.6:  # scanners differ most in the grain of their colour
-        grain = [_smooth_noise(rng, marker.shape, width) for width in [rng.uniform(0.2, 0.9)] * 3]
+        width = rng.uniform(0.2, 0.9)
+        grain = [smooth_noise(rng, marker.shape, width) for _ in range(3)]
         pixels += rng.uniform(0.3, 2.5) * np.stack(grain, axis=-1)
     return pixels.astype(np.float32)

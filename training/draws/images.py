@@ -10,7 +10,7 @@ import numpy as np
 from PIL import Image
 from scipy import ndimage
 
-from ..data.stains import restained
+from ..data.stains import restained, smooth_noise
 
 _FOLDERS = ("micro/train", "more/micro", "more/histology")
 # Mostly whole experiments. They set the constants that are not learned.
@@ -146,13 +146,8 @@ def grey_image(originals: list[Original], rng: np.random.Generator) -> np.ndarra
 def _phantom(rng: np.random.Generator) -> np.ndarray:
     """Mottled patches on a dark ground."""
     shape = (int(rng.integers(200, 400)),) * 2
-
-    def smooth_noise(width: float) -> np.ndarray:
-        field = ndimage.gaussian_filter(rng.standard_normal(shape, np.float32), width)
-        return field / field.std()
-
-    is_inside = smooth_noise(rng.uniform(3, 10)) > rng.uniform(0, 1.3)
-    mottle = np.exp(rng.uniform(0, 0.3) * smooth_noise(rng.uniform(1, 4)))
+    is_inside = smooth_noise(rng, shape, rng.uniform(3, 10)) > rng.uniform(0, 1.3)
+    mottle = np.exp(rng.uniform(0, 0.3) * smooth_noise(rng, shape, rng.uniform(1, 4)))
     return is_inside * mottle * np.float32(_log_uniform(15, 160, rng))
 
 

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from ...jpeg.bins import Bins
 from ...jpeg.image import JpegImage
 from ...jpeg.jpegli import is_jpegli_table
@@ -19,6 +17,7 @@ from ..common.options import option
 from .background import restore_sparingly
 from .blending import (
     blend_with_decode,
+    has_equal_planes,
     has_low_range,
     in_whole_levels,
     is_coloured,
@@ -71,9 +70,7 @@ def _is_coded_as_rgb(jpeg: JpegImage) -> bool:
     """R, G and B at full size. Three equal planes are grey, and must stay so."""
     if jpeg.colour.space != "RGB" or set(jpeg.factors) != {(1, 1)}:
         return False
-    first, *others = (component.coefficients for component in jpeg.components)
-    # A row of blocks at a time, since the first nearly always settles it.
-    return any(not all(map(np.array_equal, first, other)) for other in others)
+    return not has_equal_planes(jpeg)
 
 
 def _is_from_jpegli(jpeg: JpegImage) -> bool:
@@ -82,8 +79,6 @@ def _is_from_jpegli(jpeg: JpegImage) -> bool:
 
 def _despite_gaps(run: Run) -> Run:
     """With the networks that a file's gaps do not mislead."""
-    if not run.effort.is_misled_by_gaps:
-        return run
     fast = run.model.efforts["fast"]
     rgb = fast.rgb if run.rgb else None
     return replace(run, effort=replace(run.effort, luma=fast.luma), rgb=rgb)
@@ -104,9 +99,12 @@ def plan(jpeg: JpegImage, options: Options, device: Device) -> Plan:
         with_chroma=jpeg.colour.has_chroma and (options.uncertainty or any(shares[1:3])),
         rgb=effort.rgb if _is_coded_as_rgb(jpeg) else None,
     )
-    files = [*run.files, *_despite_gaps(run).files]  # one record serves all of a stack's frames
-    if effort.is_misled_by_gaps and may_have_gaps(jpeg):
-        run = _despite_gaps(run)
+    files = run.files
+    if effort.is_misled_by_gaps:
+        steadier_run = _despite_gaps(run)
+        files = files + steadier_run.files  # one record serves all of a stack's frames
+        if may_have_gaps(jpeg):
+            run = steadier_run
     restore = restore_sparingly if model.background else restore_planes
 
     def solve(bins: Bins) -> Steps[TileSolution]:

@@ -39,6 +39,16 @@ def is_coloured(jpeg: JpegImage) -> bool:
     return any(component.coefficients.any() for component in jpeg.components[1:3])
 
 
+def has_equal_planes(jpeg: JpegImage) -> bool:
+    """The first row of blocks nearly always settles it."""
+    first, *others = (component.coefficients for component in jpeg.components)
+    for other in others:
+        for first_row, other_row in zip(first, other, strict=False):
+            if not np.array_equal(first_row, other_row):
+                return False
+    return all(other.shape == first.shape for other in others)
+
+
 def _is_white_noise(component: Component) -> bool:
     """Are the finest terms resolved, and as strong as the broadest? Then none can be predicted."""
     sample = component.coefficients[:: len(component.coefficients) // 32 + 1]

@@ -26,7 +26,9 @@ _FIRST_COLUMN = np.uint64(0x0101010101010101)
 
 def _find_stripes(quantized: np.ndarray) -> np.ndarray:
     terms = nonzero_terms(quantized)
-    is_one_way = (terms & ~_FIRST_ROW == 0) | (terms & ~_FIRST_COLUMN == 0)
+    varies_down = (terms & ~_FIRST_ROW) != 0
+    varies_across = (terms & ~_FIRST_COLUMN) != 0
+    is_one_way = ~(varies_down & varies_across)
 
     # A photograph's straight edge can be one-way too, but it has only a few broad terms.
     is_candidate = is_one_way & (terms > 1)

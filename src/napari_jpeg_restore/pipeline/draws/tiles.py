@@ -18,7 +18,7 @@ from ...jpeg.bins import mcu_shape, whole_window
 from ...jpeg.image import JpegImage
 from ...jpeg.pixels import add_residual, clip_within_bins, planes_to_pixels
 from ...methods.common.declaration import Plan
-from ...methods.learned.blending import is_coloured
+from ...methods.learned.blending import has_equal_planes, is_coloured
 from ...readers.model.series import Frame, Series
 from ...readers.model.tile_joining import coding_of
 from ...runtime.caches import Cache
@@ -106,10 +106,7 @@ def _is_grey(jpeg: JpegImage) -> bool:
     """Grey that was saved as colour must stay exactly grey."""
     if jpeg.colour.space == "YCbCr":
         return not is_coloured(jpeg)
-    first, *others = jpeg.components
-    return jpeg.colour.space == "RGB" and all(
-        np.array_equal(first.coefficients, other.coefficients) for other in others
-    )
+    return jpeg.colour.space == "RGB" and has_equal_planes(jpeg)
 
 
 def _check_sampling(jpeg: JpegImage) -> None:
@@ -156,7 +153,8 @@ def _make_tile(
     across = jpeg.offset[1] - piece.placed.left
 
     def with_margin(window: Window, mcus: int) -> Window:
-        grown = window.aligned(mcu).grown((mcus - 1) * max(mcu) + 1).aligned(mcu)
+        reach = (mcus - 1) * max(mcu) + 1  # one pixel into the last, which aligning completes
+        grown = window.aligned(mcu).grown(reach).aligned(mcu)
         return grown.clipped(whole_window(jpeg).aligned(mcu))
 
     restored_window = with_margin(piece.window.moved(down, across), 1)
